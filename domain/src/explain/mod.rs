@@ -1,0 +1,137 @@
+//! Decisions in words: the path from user to record, or what is missing from it.
+
+mod accounts;
+mod hierarchy;
+mod ownership;
+mod owning_groups;
+mod story;
+
+use story::Story;
+
+use crate::{
+    Class, Entity, Id, IdSet, Position, Question, Relation, Space, Standing, State, Target,
+    nearest, organization_filter, quoted,
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StepKind {
+    /// Something that holds.
+    Fact,
+    /// A deny rule, a disabled user, or a grant that has ended.
+    Deny,
+    /// Something that would be needed and is not there.
+    Missing,
+    /// What follows from the steps before it.
+    Conclusion,
+}
+
+/// One step of an explanation.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Step {
+    pub kind: StepKind,
+    pub text: String,
+    /// The event behind it. For something missing or concluded, the event that created its subject.
+    pub position: Option<Position>,
+    /// The two things the step connects, such as `user:ann` and `group:sales`.
+    pub edge: Option<(String, String)>,
+}
+
+/// The steps behind [`crate::check`]'s answer to the same question. Never empty.
+pub fn explain(state: &impl State, question: &Question<'_>) -> Vec<Step> {
+    let mut story = Story::new(state);
+    if let Some((user, target, action)) = resolve(&mut story, question) {
+        let organization = organization_filter(state, question.organization);
+        match (Standing::of(state, user, target.class(), action, organization), target) {
+            (Standing::Capabilities(roles), Target::Capability(id)) => {
+                capability(&mut story, user, &roles, id)
+            }
+            (Standing::Ownership(standing), _) => {
+                ownership::tell(&mut story, &standing, question, &target, action)
+            }
+            (Standing::Hierarchy(standing), Target::Record(id, record)) => {
+                hierarchy::tell(&mut story, &standing, id, &record);
+            }
+            (Standing::OwningGroups(standing), Target::Record(id, record)) => {
+                owning_groups::tell(&mut story, &standing, id, &record);
+            }
+            (Standing::Accounts(standing), Target::Record(id, record)) => {
+                accounts::tell(&mut story, &standing, user, action, id, &record);
+            }
+            _ => story.missing(
+                format!(
+                    "{0} is a type whose model decides about records only; ask about {0}:ID",
+                    question.resource
+                ),
+                None,
+            ),
+        }
+    }
+    story.finish()
+}
+
+/// The ids in a question, or the reason why one of them denies it.
+fn resolve<S: State>(
+    story: &mut Story<'_, S>,
+    question: &Question<'_>,
+) -> Option<(Id, Target, Id)> {
+    let state = story.state;
+    let user = story.find(Space::User, question.user)?;
+    if let Some(entity) = state.entity(Space::User, user).filter(|user| user.is(Entity::DISABLED)) {
+        story.deny(format!("user {} is disabled", question.user), entity.since);
+        return None;
+    }
+    let Some(target) = Target::find(state, question.resource) else {
+        missing_resource(story, question.resource);
+        return None;
+    };
+    let actions = target.class().actions(state);
+    let action = state.id(Space::Action, question.action).filter(|action| actions.contains(action));
+    if action.is_none() {
+        let names: Vec<_> =
+            actions.iter().map(|action| state.name(Space::Action, *action)).collect();
+        let hint = match nearest(question.action, names.iter().copied()) {
+            Some(meant) => format!("did you mean {meant:?}?"),
+            None => format!("its actions are {}", names.join(", ")),
+        };
+        let defined = match target.class() {
+            Class::Records(type_id) => state.type_def(type_id).map(|definition| definition.since),
+            Class::Capabilities => None,
+        };
+        story.missing(
+            format!("{} has no action {}; {hint}", question.resource, quoted(question.action)),
+            defined,
+        );
+    }
+    Some((user, target, action?))
+}
+
+fn missing_resource<S: State>(story: &mut Story<'_, S>, resource: &str) {
+    let state = story.state;
+    if let Some(position) =
+        state.id(Space::Record, resource).and_then(|id| state.record_deleted_at(id))
+    {
+        return story.deny(format!("record {resource} has been deleted"), position);
+    }
+    match resource.split_once(':') {
+        Some(("capability", name)) => story.unknown(Space::Capability, name),
+        Some((type_name, _)) if state.find(Space::Type, type_name).is_some() => {
+            story.unknown(Space::Record, resource)
+        }
+        Some((type_name, _)) => story.unknown(Space::Type, type_name),
+        None => story.unknown(Space::Type, resource),
+    }
+}
+
+fn capability<S: State>(story: &mut Story<'_, S>, user: Id, roles: &IdSet, capability: Id) {
+    let state = story.state;
+    let has_it = |role| state.link(Relation::Capability, role, capability, 0);
+    let name = story.show(Space::Capability, capability);
+    match roles.iter().find_map(|role| Some((role, has_it(role)?))) {
+        Some((role, link)) => {
+            story.role_path(user, role);
+            let text = format!("{} has {name}", story.show(Space::Role, role));
+            story.connect(text, link.since, (Space::Role, role), (Space::Capability, capability));
+        }
+        None => story.no_role(user, roles, &format!("has {name}"), |role| has_it(role).is_some()),
+    }
+}

@@ -1,0 +1,305 @@
+//! The ownership model's verdicts in words.
+
+use super::story::{Node, Story, until};
+use crate::{
+    AccessLevel, Class, Id, OwnerKind, Question, Relation, Space, State, Target,
+    decide::proposed_owner_space,
+    groups::{Principals, units_above},
+    models::ownership::{Placement, Seat, Standing, Verdict, best_permission},
+};
+
+struct Teller<'a, 's, S> {
+    story: &'a mut Story<'s, S>,
+    standing: &'a Standing,
+    type_id: Id,
+    action: Id,
+}
+
+pub fn tell<S: State>(
+    story: &mut Story<'_, S>,
+    standing: &Standing,
+    question: &Question<'_>,
+    target: &Target,
+    action: Id,
+) {
+    let (state, Class::Records(type_id)) = (story.state, target.class()) else { return };
+    let new_owner = match question.owner.zip(proposed_owner_space(standing)) {
+        Some((name, space)) => match story.find(space, name) {
+            Some(owner) => Some(owner),
+            None => return,
+        },
+        None => None,
+    };
+    if standing.seats.is_empty() {
+        return no_seat(story, standing.user, question.organization);
+    }
+    let record = target.placement();
+    let allowing = standing.allowing_seat(state, record, new_owner);
+    let mut teller = Teller { story, standing, type_id, action };
+    for seat in
+        standing.seats.iter().filter(|seat| allowing.is_none_or(|allowing| allowing == **seat))
+    {
+        teller.member(standing.user, seat.organization);
+        let id = if let Target::Record(id, _) = target { Some(*id) } else { None };
+        if teller.verdict(*seat, record, id)
+            && let Some(owner) = new_owner
+        {
+            teller.verdict(*seat, Some(standing.proposed(state, *seat, record, owner)), None);
+        }
+    }
+}
+
+fn no_seat<S: State>(story: &mut Story<'_, S>, user: Id, named: Option<&str>) {
+    let (only, of) = match named.map(|name| story.find(Space::Organization, name)) {
+        Some(None) => return,
+        Some(Some(id)) => (Some(id), story.show(Space::Organization, id)),
+        None => (None, "any organization".to_owned()),
+    };
+    story.missing(
+        format!("{} is not a member of {of}", story.show(Space::User, user)),
+        story.since(Space::User, user),
+    );
+    story.lapsed(Relation::Membership, (Space::User, user), user, Space::Organization, |link| {
+        only.is_none_or(|only| only == link.object)
+    });
+}
+
+impl<S: State> Teller<'_, '_, S> {
+    /// Tells the verdict inside one organization, and whether it allows. `id` is `None` for a proposed record.
+    fn verdict(&mut self, seat: Seat, record: Option<Placement>, id: Option<Id>) -> bool {
+        let (standing, state) = (self.standing, self.story.state);
+        let verdict = standing.verdict(state, seat, record);
+        if verdict != (Verdict::Unowned { allowed: true }) || standing.options.protected {
+            self.level();
+        }
+        let position = match (verdict, record) {
+            (Verdict::SystemOrganization { .. }, _) => {
+                self.story.since(Space::Organization, seat.organization)
+            }
+            (Verdict::NoLevel, _) => return false,
+            (Verdict::Unowned { .. } | Verdict::BareType, _) | (_, None) => {
+                self.story.since(Space::Type, self.type_id)
+            }
+            (_, Some(record)) => {
+                self.units(verdict, seat, record);
+                self.placement(record, id, verdict);
+                id.and_then(|id| state.record_part_since(id, |record| Placement::from(record)))
+                    .or(self.story.since(Space::Type, self.type_id))
+            }
+        };
+        let inside = self.story.show(Space::Organization, seat.organization);
+        let reason = self.reason(verdict);
+        match verdict.allows() {
+            true => self.story.conclude(format!("allowed inside {inside}: {reason}"), position),
+            false => self.story.missing(format!("denied inside {inside}: {reason}"), position),
+        }
+        verdict.allows()
+    }
+
+    fn reason(&self, verdict: Verdict) -> String {
+        let level = self.standing.level;
+        match verdict {
+            Verdict::SystemOrganization { allowed: true } => {
+                "it is a system organization, and the level is system".into()
+            }
+            Verdict::SystemOrganization { .. } => {
+                format!("a system organization needs level system, not {level}")
+            }
+            Verdict::Unowned { .. } if !self.standing.options.protected => {
+                "the type has no owner and is open to members".into()
+            }
+            Verdict::Unowned { allowed: true } => {
+                "the type is protected, and the level is system".into()
+            }
+            Verdict::Unowned { .. } => "the type is protected and needs level system".into(),
+            Verdict::NoLevel => "no role gives a level".into(),
+            Verdict::BareType => format!("level {level} is enough for the type itself"),
+            Verdict::SystemLevel => "level system reaches the records of every organization".into(),
+            Verdict::OtherOrganization if level == AccessLevel::System => {
+                "the record is in another organization, and the type isolates organizations".into()
+            }
+            Verdict::OtherOrganization => "the record is in another organization".into(),
+            Verdict::OrganizationLevel => format!("level {level} reaches all its records"),
+            Verdict::Owner => "the user owns the record".into(),
+            Verdict::NotOwner => "level user reaches only the user's own records".into(),
+            Verdict::InReach { .. } => format!("level {level} reaches the owner"),
+            Verdict::OwnerNotMember => {
+                "the owner is assigned to a unit in reach but is not a member".into()
+            }
+            Verdict::OutOfReach => format!("level {level} does not reach the owner"),
+        }
+    }
+
+    fn member(&mut self, user: Id, organization: Id) {
+        self.directory_link(
+            Relation::Membership,
+            user,
+            (Space::Organization, organization),
+            "is a member of",
+            false,
+        );
+    }
+
+    fn directory_link(
+        &mut self,
+        relation: Relation,
+        user: Id,
+        to: Node,
+        verb: &str,
+        reversed: bool,
+    ) {
+        let story = &mut *self.story;
+        if let Some(link) = story.state.link(relation, user, to.1, 0) {
+            let text = format!(
+                "{} {verb} {}{}",
+                story.show(Space::User, user),
+                story.show(to.0, to.1),
+                until(link)
+            );
+            let (from, to) =
+                if reversed { (to, (Space::User, user)) } else { ((Space::User, user), to) };
+            story.connect(text, link.since, from, to);
+        }
+    }
+
+    fn level(&mut self) {
+        let (story, user, type_id, action) =
+            (&mut *self.story, self.standing.user, self.type_id, self.action);
+        let state = story.state;
+        let what = format!(
+            "{} on {}",
+            state.name(Space::Action, action),
+            story.show(Space::Type, type_id)
+        );
+        match best_permission(state, user, type_id, action) {
+            Some((role, link)) => {
+                story.role_path(user, role);
+                let text = format!(
+                    "{} gives level {} for {what}",
+                    story.show(Space::Role, role),
+                    self.standing.level
+                );
+                story.connect(text, link.since, (Space::Role, role), (Space::Type, type_id));
+            }
+            None => {
+                let roles = Principals::of(state, user).roles(state);
+                let gives =
+                    |role| state.link(Relation::Permission, role, type_id, action).is_some();
+                story.no_role(user, &roles, &format!("gives a level for {what}"), gives);
+            }
+        }
+    }
+
+    fn units(&mut self, verdict: Verdict, seat: Seat, record: Placement) {
+        let (state, user) = (self.story.state, self.standing.user);
+        let owning_user = record.owner.filter(|_| self.standing.options.owner == OwnerKind::User);
+        match verdict {
+            Verdict::InReach { owners_unit, own_unit } => {
+                self.directory_link(
+                    Relation::Assignment,
+                    user,
+                    (Space::Unit, own_unit),
+                    "is assigned to",
+                    false,
+                );
+                let below: Vec<_> =
+                    units_above(state, owners_unit).take_while(|unit| *unit != own_unit).collect();
+                for (unit, link) in below
+                    .into_iter()
+                    .rev()
+                    .filter_map(|unit| Some((unit, state.unit_parent(unit)?)))
+                {
+                    let text = format!(
+                        "{} is under {}",
+                        self.story.show(Space::Unit, unit),
+                        self.story.show(Space::Unit, link.object)
+                    );
+                    self.story.connect(
+                        text,
+                        link.since,
+                        (Space::Unit, link.object),
+                        (Space::Unit, unit),
+                    );
+                }
+                if let Some(owner) = owning_user {
+                    self.directory_link(
+                        Relation::Assignment,
+                        owner,
+                        (Space::Unit, owners_unit),
+                        "is assigned to",
+                        true,
+                    );
+                    self.member(owner, seat.organization);
+                }
+            }
+            Verdict::OutOfReach | Verdict::OwnerNotMember => {
+                for user in std::iter::once(user).chain(owning_user) {
+                    self.assignments(user, seat.organization);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn assignments(&mut self, user: Id, organization: Id) {
+        let state = self.story.state;
+        let inside =
+            |unit| state.entity(Space::Unit, unit).is_some_and(|unit| unit.anchor == organization);
+        let units: Vec<_> =
+            state.links(Relation::Assignment, user).filter(|link| inside(link.object)).collect();
+        for link in &units {
+            self.directory_link(
+                Relation::Assignment,
+                user,
+                (Space::Unit, link.object),
+                "is assigned to",
+                false,
+            );
+        }
+        let story = &mut *self.story;
+        if units.is_empty() {
+            let text = format!(
+                "{} is in no unit of {}",
+                story.show(Space::User, user),
+                story.show(Space::Organization, organization)
+            );
+            story.missing(text, story.since(Space::User, user));
+        }
+        story.lapsed(Relation::Assignment, (Space::User, user), user, Space::Unit, |link| {
+            inside(link.object)
+        });
+    }
+
+    fn placement(&mut self, record: Placement, id: Option<Id>, verdict: Verdict) {
+        let story = &mut *self.story;
+        let owner = record
+            .owner
+            .zip(proposed_owner_space(self.standing))
+            .map(|(owner, space)| (space, owner));
+        let owned = owner.map_or("nobody".to_owned(), |(space, owner)| story.show(space, owner));
+        let organization =
+            record.organization.map(|organization| (Space::Organization, organization));
+        let inside = organization
+            .map(|(space, id)| format!(" in {}", story.show(space, id)))
+            .unwrap_or_default();
+        let by_owner = !matches!(
+            verdict,
+            Verdict::SystemLevel | Verdict::OrganizationLevel | Verdict::OtherOrganization
+        );
+        match id {
+            Some(id) => {
+                let text = format!("{} is owned by {owned}{inside}", story.show(Space::Record, id));
+                story.record_field(
+                    text,
+                    id,
+                    |record| Placement::from(record),
+                    if by_owner { owner } else { organization },
+                );
+            }
+            None => {
+                let created = owner.and_then(|(space, owner)| story.since(space, owner));
+                story.fact(format!("the record would be owned by {owned}{inside}"), created);
+            }
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! The owning-groups model's verdicts in words.
+
+use super::story::Story;
+use crate::{
+    GroupLevel, Id, IdSet, Principal, Record, Space, State, action, groups,
+    models::owning_groups::{Admission, Standing, governing_level, rules_of},
+};
+
+pub fn tell<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, record: &Record) {
+    let (state, user) = (story.state, standing.user);
+    let Some(grant) = standing.grant(state, id, record) else {
+        return denial(story, standing, id, record);
+    };
+    let cascade = standing.action == action::CASCADE_DELETE;
+    let on = story.show(Space::Record, grant.record);
+    match grant.admission {
+        Admission::Everybody => {}
+        Admission::Owner => {
+            let text = format!("{on} is owned by {}", story.show(Space::User, user));
+            story.record_field(
+                text,
+                grant.record,
+                |record| record.owner,
+                Some((Space::User, user)),
+            );
+        }
+        Admission::Group { owning, meeting } => {
+            story.principal_path(user, Principal::group(meeting));
+            // With `current` rules the two may be joined only by a subgroup they share.
+            let under_meeting =
+                |group: &Id| groups::up(state, IdSet::from_iter([*group])).contains(meeting);
+            let shared = groups::down(state, IdSet::from_iter([owning]))
+                .iter()
+                .find(under_meeting)
+                .unwrap_or(owning);
+            story.group_path(shared, meeting, true);
+            story.group_path(shared, owning, false);
+            let text = format!("{} is an owning group of {on}", story.show(Space::Group, owning));
+            let has_group = |record: &Record| state.group_set(record.group_set()).contains(&owning);
+            story.record_field(text, grant.record, has_group, Some((Space::Group, owning)));
+        }
+    }
+    let deciding = state.record(grant.record).unwrap_or(*record);
+    level(
+        story,
+        standing,
+        if cascade { action::DELETE } else { standing.action },
+        grant.record,
+        &deciding,
+    );
+    if cascade {
+        story.descent(grant.record, id, record);
+        let text = format!("deleting {on} takes {} with it", story.show(Space::Record, id));
+        story.conclude(text, state.record_part_since(id, |record| record.parent));
+    }
+}
+
+fn level<S: State>(
+    story: &mut Story<'_, S>,
+    standing: &Standing,
+    action: Id,
+    id: Id,
+    record: &Record,
+) -> GroupLevel {
+    let state = story.state;
+    let (source, level) = governing_level(state, action, id, record);
+    let (key, part): (_, fn(&Record) -> GroupLevel) = match action {
+        action::BROWSE => ("browse", |record| record.levels().browse),
+        action::DELETE => ("delete", |record| record.levels().delete),
+        _ => ("update", |record| record.levels().update),
+    };
+    let admits = match level {
+        GroupLevel::None => "nobody, not even the owner".to_owned(),
+        GroupLevel::Private => "the owner alone".to_owned(),
+        GroupLevel::Global => "everybody".to_owned(),
+        _ => format!(
+            "the owner and the owning groups' relatives under {} rules",
+            rules_of(state, record.type_id)
+        ),
+    };
+    let whose = if source == id { "" } else { "the parent " };
+    let text = format!(
+        "{whose}{} has {key} level {level}, which admits {admits}",
+        story.show(Space::Record, source)
+    );
+    story.record_field(
+        text,
+        source,
+        part,
+        (level == GroupLevel::Global).then_some((Space::User, standing.user)),
+    );
+    if source != id {
+        story.descent(source, id, record);
+    }
+    level
+}
+
+fn denial<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, record: &Record) {
+    let (state, user) = (story.state, standing.user);
+    let (who, on) = (story.show(Space::User, user), story.show(Space::Record, id));
+    if standing.action == action::CASCADE_DELETE {
+        let text = match record.parent.get() {
+            None => format!("{on} has no parent, so no other deletion takes it along"),
+            Some(_) => {
+                let above = story
+                    .show_all(Space::Record, state.chain(id, *record).skip(1).map(|(id, _)| id));
+                format!("{who} may delete none of the records above {on} ({above})")
+            }
+        };
+        return story.missing(text, state.record_part_since(id, |record| record.parent));
+    }
+    let level = level(story, standing, standing.action, id, record);
+    if level == GroupLevel::None {
+        return story.missing(format!("level none shuts out {who}"), Some(record.since));
+    }
+    let owner = story.show(Space::User, record.owner.0);
+    story.missing(
+        format!("{on} is owned by {owner}, not {who}"),
+        state.record_part_since(id, |record| record.owner),
+    );
+    if level > GroupLevel::Private {
+        let owning = state.group_set(record.group_set());
+        let (theirs, own) = (
+            story.show_all(Space::Group, owning.iter().copied()),
+            story.show_all(Space::Group, standing.direct.iter()),
+        );
+        let text = format!(
+            "level {level} joins none of its owning groups ({theirs}) to the groups of {who} ({own})"
+        );
+        story.missing(text, state.record_part_since(id, Record::group_set));
+        story.lapsed_groups(user, |group| owning.contains(&group));
+    }
+}

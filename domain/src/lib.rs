@@ -1,0 +1,41 @@
+//! Events, validation and the access rules of permlog, written once over a read-only [`State`].
+//!
+//! This crate does no I/O and never reads the clock. It is internal: programs use the `permlog` crate.
+
+mod decide;
+mod event;
+mod explain;
+mod facts;
+pub mod filing;
+pub mod groups;
+mod id_set;
+pub mod json;
+pub mod limits;
+pub mod models;
+mod refusal;
+mod replay;
+mod state;
+mod time;
+pub mod validate;
+mod vocabulary;
+
+pub use decide::{Class, Question, Standing, Target, check, organization_filter};
+pub use event::{
+    Entry, Event, Field, Kind, STORE_FIELDS, Shape, Value, check_id, write_json_string,
+};
+pub use explain::{Step, StepKind, explain};
+pub use facts::{
+    Entity, Id, Link, Options, Position, Principal, Record, Relation, Slot, Space, TypeDef,
+};
+pub use id_set::IdSet;
+pub use refusal::{Refusal, choose_from, nearest, quoted};
+pub use replay::Replay;
+pub use state::{State, StateMut};
+pub use time::{Timestamp, When, Zone};
+pub use vocabulary::{
+    AccessLevel, AccountMatch, Effect, GroupLevel, GroupLevels, GroupRules, Model, OwnerKind,
+    Rights, action,
+};
+
+/// Short text held inline and long text shared, so that events and names are cheap to copy.
+pub type Text = smol_str::SmolStr;

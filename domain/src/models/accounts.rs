@@ -1,0 +1,91 @@
+//! Oracle UCM: the lower of the rights by role on a security group and by grant on an account.
+
+use smallvec::SmallVec;
+
+use crate::{
+    AccountMatch, Id, IdSet, Link, Record, Relation, Rights, Space, State, action,
+    groups::Principals,
+};
+
+pub const ALL_ACCOUNTS: &str = "#all";
+pub const NO_ACCOUNT: &str = "#none";
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Standing {
+    pub needed: Rights,
+    pub roles: IdSet,
+    /// `None` if the type does not use accounts.
+    pub matching: Option<AccountMatch>,
+    /// (account, rights) of every grant to one of the user's principals.
+    pub grants: SmallVec<[(Id, Rights); 8]>,
+}
+
+pub fn rights_needed(action: Id) -> Rights {
+    match action {
+        action::READ => Rights::R,
+        action::WRITE => Rights::Rw,
+        action::DELETE => Rights::Rwd,
+        _ => Rights::Rwda,
+    }
+}
+
+/// Whether a grant on `granted` speaks of a record with this account, or with none.
+pub fn covers(matching: AccountMatch, granted: &str, account: Option<&str>) -> bool {
+    match (granted, account) {
+        (_, None) => granted == NO_ACCOUNT,
+        (NO_ACCOUNT, Some(_)) => false,
+        (ALL_ACCOUNTS, Some(_)) => true,
+        (_, Some(account)) => account.strip_prefix(granted).is_some_and(|rest| {
+            matching == AccountMatch::Prefix || rest.is_empty() || rest.starts_with('/')
+        }),
+    }
+}
+
+impl Standing {
+    pub fn of(state: &impl State, user: Id, action: Id, matching: Option<AccountMatch>) -> Self {
+        let principals = Principals::of(state, user);
+        let mut grants = SmallVec::new();
+        if matching.is_some() {
+            principals.iter().for_each(|principal| {
+                for link in state.links(Relation::AccountGrant, principal.0) {
+                    grants.push((link.object, Rights::from_rank(link.rank)));
+                }
+            });
+        }
+        Self { needed: rights_needed(action), roles: principals.roles(state), matching, grants }
+    }
+
+    pub fn allows(&self, state: &impl State, record: &Record) -> bool {
+        self.account_allows(state, record.account())
+            && self.role_allows(state, record.security_group())
+    }
+
+    pub fn role_allows(&self, state: &impl State, security_group: Id) -> bool {
+        self.best_role(state, security_group)
+            .is_some_and(|(_, access)| Rights::from_rank(access.rank) >= self.needed)
+    }
+
+    pub fn account_allows(&self, state: &impl State, account: Option<Id>) -> bool {
+        self.by_account(state, account).is_none_or(|rights| rights >= self.needed)
+    }
+
+    /// The role with the highest rights on a security group.
+    pub fn best_role(&self, state: &impl State, security_group: Id) -> Option<(Id, Link)> {
+        let access = |role| {
+            Some((role, state.link(Relation::SecurityGroupAccess, role, security_group, 0)?))
+        };
+        self.roles.iter().filter_map(access).max_by_key(|(_, access)| access.rank)
+    }
+
+    /// The limit that accounts put on a record, if they put any.
+    pub fn by_account(&self, state: &impl State, account: Option<Id>) -> Option<Rights> {
+        let matching = self.matching?;
+        let name = account.map(|account| state.name(Space::Account, account));
+        let covering = self
+            .grants
+            .iter()
+            .filter(|(granted, _)| covers(matching, state.name(Space::Account, *granted), name));
+        let highest = covering.map(|(_, rights)| *rights).max();
+        if account.is_some() { highest.or(Some(Rights::None)) } else { highest }
+    }
+}

@@ -1,0 +1,218 @@
+//! OroCRM: organizations, business units and roles with a level per type and action.
+
+use smallvec::SmallVec;
+
+use crate::{
+    AccessLevel, Entity, Id, Link, OwnerKind, Record, Relation, Space, State,
+    groups::{Principals, units_above},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct TypeOptions {
+    pub owner: OwnerKind,
+    pub protected: bool,
+    pub isolate_organizations: bool,
+}
+
+/// An organization the user is a member of.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Seat {
+    pub organization: Id,
+    pub system: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Standing {
+    pub user: Id,
+    pub options: TypeOptions,
+    pub level: AccessLevel,
+    /// Only the organization asked about, if the question names one.
+    pub seats: SmallVec<[Seat; 4]>,
+    /// (organization, unit), and only at the two levels that read units.
+    pub units: SmallVec<[(Id, Id); 4]>,
+}
+
+/// Where a record is, or would be.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Placement {
+    pub organization: Option<Id>,
+    pub owner: Option<Id>,
+}
+
+impl From<&Record> for Placement {
+    fn from(record: &Record) -> Self {
+        Self { organization: record.organization(), owner: record.owner.get() }
+    }
+}
+
+/// The line of the rules that decided, inside one organization.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Verdict {
+    SystemOrganization { allowed: bool },
+    Unowned { allowed: bool },
+    NoLevel,
+    BareType,
+    SystemLevel,
+    OtherOrganization,
+    OrganizationLevel,
+    Owner,
+    NotOwner,
+    InReach { owners_unit: Id, own_unit: Id },
+    OwnerNotMember,
+    OutOfReach,
+}
+
+impl Verdict {
+    pub fn allows(self) -> bool {
+        match self {
+            Self::SystemOrganization { allowed } | Self::Unowned { allowed } => allowed,
+            Self::BareType
+            | Self::SystemLevel
+            | Self::OrganizationLevel
+            | Self::Owner
+            | Self::InReach { .. } => true,
+            Self::NoLevel
+            | Self::OtherOrganization
+            | Self::NotOwner
+            | Self::OwnerNotMember
+            | Self::OutOfReach => false,
+        }
+    }
+}
+
+/// The role that gives the user their highest level, with that permission.
+pub fn best_permission(
+    state: &impl State,
+    user: Id,
+    type_id: Id,
+    action: Id,
+) -> Option<(Id, Link)> {
+    let roles = Principals::of(state, user).roles(state);
+    let permissions = roles
+        .iter()
+        .filter_map(|role| Some((role, state.link(Relation::Permission, role, type_id, action)?)));
+    permissions.max_by_key(|(_, permission)| permission.rank)
+}
+
+impl Standing {
+    pub fn of(
+        state: &impl State,
+        user: Id,
+        type_id: Id,
+        action: Id,
+        options: TypeOptions,
+        only: Option<Id>,
+    ) -> Self {
+        let mut seats = SmallVec::new();
+        for link in state.links_where(Relation::Membership, user, |link| {
+            only.is_none_or(|only| only == link.object)
+        }) {
+            let system = state
+                .entity(Space::Organization, link.object)
+                .is_some_and(|entity| entity.is(Entity::SYSTEM));
+            seats.push(Seat { organization: link.object, system });
+        }
+        let permission = best_permission(state, user, type_id, action);
+        let level = permission
+            .map_or(AccessLevel::None, |(_, permission)| AccessLevel::from_rank(permission.rank));
+        let mut units = SmallVec::new();
+        if matches!(level, AccessLevel::BusinessUnit | AccessLevel::Division) {
+            for link in state.links(Relation::Assignment, user) {
+                units.extend(
+                    state.entity(Space::Unit, link.object).map(|unit| (unit.anchor, link.object)),
+                );
+            }
+        }
+        Self { user, options, level, seats, units }
+    }
+
+    /// The first organization inside which the question is allowed. `record` is `None` for a bare type.
+    pub fn allowing_seat(
+        &self,
+        state: &impl State,
+        record: Option<Placement>,
+        new_owner: Option<Id>,
+    ) -> Option<Seat> {
+        self.seats.iter().copied().find(|seat| {
+            self.verdict(state, *seat, record).allows()
+                && new_owner.is_none_or(|owner| {
+                    self.verdict(state, *seat, Some(self.proposed(state, *seat, record, owner)))
+                        .allows()
+                })
+        })
+    }
+
+    /// Where the record would be with this owner.
+    pub fn proposed(
+        &self,
+        state: &impl State,
+        seat: Seat,
+        record: Option<Placement>,
+        owner: Id,
+    ) -> Placement {
+        let organization = match self.options.owner {
+            OwnerKind::BusinessUnit => state.entity(Space::Unit, owner).map(|unit| unit.anchor),
+            OwnerKind::Organization => Some(owner),
+            OwnerKind::User | OwnerKind::None => {
+                record.map_or(Some(seat.organization), |record| record.organization)
+            }
+        };
+        Placement { organization, owner: Some(owner) }
+    }
+
+    /// The rules, for a member of `seat`'s organization. The first line that applies decides.
+    pub fn verdict(&self, state: &impl State, seat: Seat, record: Option<Placement>) -> Verdict {
+        let Self { level, options, .. } = *self;
+        if seat.system {
+            return Verdict::SystemOrganization { allowed: level == AccessLevel::System };
+        }
+        if options.owner == OwnerKind::None {
+            return Verdict::Unowned {
+                allowed: !options.protected || level == AccessLevel::System,
+            };
+        }
+        if level == AccessLevel::None {
+            return Verdict::NoLevel;
+        }
+        let Some(record) = record else { return Verdict::BareType };
+        if level == AccessLevel::System && !options.isolate_organizations {
+            return Verdict::SystemLevel;
+        }
+        if record.organization != Some(seat.organization) {
+            return Verdict::OtherOrganization;
+        }
+        if level >= AccessLevel::Organization {
+            return Verdict::OrganizationLevel;
+        }
+        if options.owner == OwnerKind::User && record.owner == Some(self.user) {
+            return Verdict::Owner;
+        }
+        if level == AccessLevel::User {
+            return Verdict::NotOwner;
+        }
+        record
+            .owner
+            .map_or(Verdict::OutOfReach, |owner| self.reach(state, seat.organization, owner))
+    }
+
+    fn reach(&self, state: &impl State, organization: Id, owner: Id) -> Verdict {
+        let reaches = |owners_unit: Id| {
+            let is_own = |unit: &Id| self.units.contains(&(organization, *unit));
+            let own_unit = match self.level {
+                AccessLevel::Division => units_above(state, owners_unit).find(is_own),
+                _ => Some(owners_unit).filter(is_own),
+            };
+            own_unit.map(|own_unit| Verdict::InReach { owners_unit, own_unit })
+        };
+        if self.options.owner == OwnerKind::BusinessUnit {
+            return reaches(owner).unwrap_or(Verdict::OutOfReach);
+        }
+        match state.links(Relation::Assignment, owner).find_map(|link| reaches(link.object)) {
+            None => Verdict::OutOfReach,
+            Some(_) if state.link(Relation::Membership, owner, organization, 0).is_none() => {
+                Verdict::OwnerNotMember
+            }
+            Some(verdict) => verdict,
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! The state in plain maps, with no history: how a recorded decision is made again without the indexes.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use crate::{
+    Entity, Entry, Id, Link, Position, Record, Refusal, Relation, Space, State, StateMut, Text,
+    Timestamp, TypeDef, action,
+    filing::{Bucket, buckets},
+    validate,
+};
+
+#[derive(Default)]
+struct Names {
+    ids: HashMap<Text, Id>,
+    names: Vec<Text>,
+}
+
+/// The state after the entries applied so far, at a time of the caller's choosing.
+pub struct Replay {
+    position: Position,
+    time: Timestamp,
+    names: [Names; Space::COUNT],
+    group_sets: Vec<Vec<Id>>,
+    entities: HashMap<(Space, Id), Entity>,
+    types: HashMap<Id, TypeDef>,
+    records: HashMap<Id, Record>,
+    /// By subject, then object and detail.
+    links: HashMap<(Relation, Id), BTreeMap<(Id, Id), Link>>,
+    /// By object, then subject and detail.
+    sources: HashMap<(Relation, Id), BTreeSet<(Id, Id)>>,
+    /// By stem, then key.
+    filed: HashMap<Bucket, BTreeMap<Id, BTreeSet<Id>>>,
+}
+
+impl Default for Replay {
+    fn default() -> Self {
+        let mut replay = Self {
+            position: 0,
+            time: Timestamp::MIN,
+            names: Default::default(),
+            group_sets: Vec::new(),
+            entities: HashMap::new(),
+            types: HashMap::new(),
+            records: HashMap::new(),
+            links: HashMap::new(),
+            sources: HashMap::new(),
+            filed: HashMap::new(),
+        };
+        for name in action::BUILT_IN {
+            replay.intern(Space::Action, name);
+        }
+        replay
+    }
+}
+
+impl Replay {
+    pub fn apply(&mut self, mut entry: Entry) -> Result<(), Refusal> {
+        self.position += 1;
+        self.time = entry.at;
+        validate::apply(self, &mut entry.event, entry.at)
+    }
+
+    /// Sets the time against which expiries are read.
+    pub fn set_time(&mut self, time: Timestamp) {
+        self.time = time;
+    }
+}
+
+impl State for Replay {
+    fn id(&self, space: Space, name: &str) -> Option<Id> {
+        self.names[space as usize].ids.get(name).copied()
+    }
+
+    fn name(&self, space: Space, id: Id) -> &str {
+        self.names[space as usize].names.get(id as usize).map_or("", Text::as_str)
+    }
+
+    fn count(&self, space: Space) -> Id {
+        self.names[space as usize].names.len() as Id
+    }
+
+    fn group_set(&self, set: Id) -> &[Id] {
+        self.group_sets.get(set as usize).map_or(&[], Vec::as_slice)
+    }
+
+    fn entity(&self, space: Space, id: Id) -> Option<Entity> {
+        self.entities.get(&(space, id)).copied()
+    }
+
+    fn type_def(&self, id: Id) -> Option<&TypeDef> {
+        self.types.get(&id)
+    }
+
+    fn record(&self, id: Id) -> Option<Record> {
+        self.records.get(&id).copied()
+    }
+
+    fn links_where(
+        &self,
+        relation: Relation,
+        subject: Id,
+        keep: impl Fn(&Link) -> bool,
+    ) -> impl Iterator<Item = Link> {
+        self.links_on_record(relation, subject)
+            .filter(move |link| self.time.micros() < link.until && keep(link))
+    }
+
+    fn links_on_record(&self, relation: Relation, subject: Id) -> impl Iterator<Item = Link> {
+        self.links.get(&(relation, subject)).into_iter().flat_map(|links| links.values().copied())
+    }
+
+    fn sources(&self, relation: Relation, object: Id) -> impl Iterator<Item = Id> {
+        self.sources.get(&(relation, object)).into_iter().flatten().map(|(subject, _)| *subject)
+    }
+
+    fn filed(&self, bucket: Bucket) -> impl Iterator<Item = Id> {
+        self.filed
+            .get(&bucket.stem())
+            .and_then(|siblings| siblings.get(&bucket.key))
+            .into_iter()
+            .flatten()
+            .copied()
+    }
+
+    fn sibling_buckets(&self, bucket: Bucket) -> impl Iterator<Item = Bucket> {
+        self.filed
+            .get(&bucket.stem())
+            .into_iter()
+            .flat_map(BTreeMap::keys)
+            .map(move |key| bucket.sibling(*key))
+    }
+}
+
+impl StateMut for Replay {
+    fn position(&self) -> Position {
+        self.position
+    }
+
+    fn intern(&mut self, space: Space, name: &str) -> Id {
+        let Names { ids, names } = &mut self.names[space as usize];
+        *ids.entry(name.into()).or_insert_with(|| {
+            names.push(name.into());
+            names.len() as Id - 1
+        })
+    }
+
+    fn intern_group_set(&mut self, groups: &[Id]) -> Id {
+        self.group_sets.push(groups.to_vec());
+        self.group_sets.len() as Id - 1
+    }
+
+    fn put_entity(&mut self, space: Space, id: Id, entity: Option<Entity>) {
+        match entity {
+            Some(entity) => self.entities.insert((space, id), entity),
+            None => self.entities.remove(&(space, id)),
+        };
+    }
+
+    fn put_type(&mut self, id: Id, definition: TypeDef) {
+        self.types.insert(id, definition);
+    }
+
+    fn put_record(&mut self, id: Id, record: Option<Record>) {
+        for bucket in self.records.remove(&id).map(|old| buckets(self, &old)).unwrap_or_default() {
+            self.filed.entry(bucket.stem()).or_default().entry(bucket.key).or_default().remove(&id);
+        }
+        for bucket in record.map(|new| buckets(self, &new)).unwrap_or_default() {
+            self.filed.entry(bucket.stem()).or_default().entry(bucket.key).or_default().insert(id);
+        }
+        self.records.extend(record.map(|record| (id, record)));
+    }
+
+    fn put_link(&mut self, relation: Relation, subject: Id, link: Link) {
+        self.links.entry((relation, subject)).or_default().insert((link.object, link.detail), link);
+        self.sources.entry((relation, link.object)).or_default().insert((subject, link.detail));
+    }
+
+    fn remove_link(&mut self, relation: Relation, subject: Id, object: Id, detail: Id) -> bool {
+        self.sources.entry((relation, object)).or_default().remove(&(subject, detail));
+        self.links.entry((relation, subject)).or_default().remove(&(object, detail)).is_some()
+    }
+}

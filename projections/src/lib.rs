@@ -1,0 +1,1 @@
+//! Versioned access indexes of permlog; internal, use the permlog crate.

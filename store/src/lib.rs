@@ -1,0 +1,1 @@
+//! The durable, provable event log of permlog; internal, use the permlog crate.
