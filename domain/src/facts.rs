@@ -61,6 +61,11 @@ impl Space {
         }
     }
 
+    /// `group:sales`, or a record's own name.
+    pub fn reference(self, name: &str) -> String {
+        if self == Self::Record { name.to_owned() } else { format!("{}:{name}", self.prefix()) }
+    }
+
     /// Splits `group:sales` into its space and name. Anything without such a prefix is a record.
     pub fn of_reference(reference: &str) -> (Self, &str) {
         let (prefix, name) = reference.split_once(':').unwrap_or_default();

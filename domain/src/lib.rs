@@ -12,6 +12,7 @@ mod id_set;
 pub mod json;
 pub mod limits;
 pub mod models;
+mod recreate;
 mod refusal;
 mod replay;
 mod state;
@@ -28,6 +29,7 @@ pub use facts::{
     Entity, Id, Link, Options, Position, Principal, Record, Relation, Slot, Space, TypeDef,
 };
 pub use id_set::IdSet;
+pub use recreate::{record_event, recreate};
 pub use refusal::{Refusal, choose_from, nearest, quoted};
 pub use replay::Replay;
 pub use state::{State, StateMut};

@@ -1,1 +1,17 @@
-//! Versioned access indexes of permlog; internal, use the permlog crate.
+//! The versioned access indexes of permlog, and the lists, periods and plans that are read from them.
+//!
+//! This crate is internal: programs use the `permlog` crate.
+
+mod entitlements;
+pub mod history;
+mod index;
+pub mod lists;
+pub mod plan;
+mod storage;
+mod view;
+mod writer;
+
+pub use entitlements::{Entitlement, entitlements};
+pub use index::{Index, Moment};
+pub use storage::SnapshotError;
+pub use view::View;

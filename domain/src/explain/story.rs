@@ -62,8 +62,7 @@ impl<'a, S: State> Story<'a, S> {
     }
 
     fn reference(&self, (space, id): Node) -> String {
-        let name = self.state.name(space, id);
-        if space == Space::Record { name.to_owned() } else { format!("{}:{name}", space.prefix()) }
+        space.reference(self.state.name(space, id))
     }
 
     pub fn add(

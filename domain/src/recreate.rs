@@ -1,0 +1,354 @@
+//! The state at a moment, as events that make it again in an empty store.
+
+use foldhash::HashSet;
+
+use crate::{
+    AccessLevel, Effect, Entity, Event, Field, GroupRules, Id, IdSet, Kind, Link, Model, Options,
+    OwnerKind, Principal, Record, Relation, Rights, Space, State, TypeDef, Value, action, groups,
+};
+
+/// Emits the events in an order that is valid. Grants that have expired are left out, and so are profiles, which
+/// are not in the state. The first error of `emit` ends it.
+pub fn recreate<E>(
+    state: &impl State,
+    emit: &mut dyn FnMut(Event) -> Result<(), E>,
+) -> Result<(), E> {
+    let mut maker = Maker { state, emit };
+    maker.directory()?;
+    maker.grants()?;
+    maker.types(true)?;
+    maker.records()?;
+    maker.permissions()?;
+    maker.types(false)?;
+    maker.labels()
+}
+
+struct Maker<'a, S, E> {
+    state: &'a S,
+    emit: &'a mut dyn FnMut(Event) -> Result<(), E>,
+}
+
+fn yes(flag: bool) -> Option<bool> {
+    flag.then_some(true)
+}
+
+/// Everything in a space, each after its parents.
+fn parents_first(state: &impl State, space: Space, parents: impl Fn(Id) -> Vec<Id>) -> Vec<Id> {
+    let (mut order, mut placed) = (Vec::new(), HashSet::default());
+    for id in state.all(space) {
+        let mut waiting = vec![id];
+        while let Some(&next) = waiting.last() {
+            match parents(next).into_iter().find(|parent| !placed.contains(parent)) {
+                Some(parent) => waiting.push(parent),
+                None => order.extend(waiting.pop().filter(|id| placed.insert(*id))),
+            }
+        }
+    }
+    order
+}
+
+fn principal_name(state: &impl State, principal: Principal) -> String {
+    principal.space().reference(state.name(principal.space(), principal.id()))
+}
+
+fn sorted_list(names: impl Iterator<Item = impl Into<crate::Text>>) -> Value {
+    let mut names: Vec<crate::Text> = names.map(Into::into).collect();
+    names.sort_unstable();
+    Value::list(names)
+}
+
+impl<S: State, E> Maker<'_, S, E> {
+    fn about(&self, kind: Kind, field: Field, space: Space, id: Id) -> Event {
+        Event::new(kind).with(field, self.state.name(space, id))
+    }
+
+    fn has(&self, space: Space, id: Id, flag: u32) -> bool {
+        self.state.entity(space, id).is_some_and(|entity| entity.is(flag))
+    }
+
+    fn directory(&mut self) -> Result<(), E> {
+        let state = self.state;
+        let objects =
+            |relation, id| state.links(relation, id).map(|link| link.object).collect::<Vec<_>>();
+        for user in state.all(Space::User) {
+            let created = self.about(Kind::UserCreated, Field::User, Space::User, user);
+            let created = created
+                .with_some(Field::Anonymous, yes(self.has(Space::User, user, Entity::ANONYMOUS)));
+            (self.emit)(created)?;
+            for (flag, kind) in
+                [(Entity::DISABLED, Kind::UserDisabled), (Entity::ERASED, Kind::UserProfileErased)]
+            {
+                if self.has(Space::User, user, flag) {
+                    let event = self.about(kind, Field::User, Space::User, user);
+                    (self.emit)(event)?;
+                }
+            }
+        }
+        for id in state.all(Space::Organization) {
+            let event =
+                self.about(Kind::OrganizationCreated, Field::Organization, Space::Organization, id);
+            let event = event
+                .with_some(Field::System, yes(self.has(Space::Organization, id, Entity::SYSTEM)));
+            (self.emit)(event)?;
+        }
+        for unit in parents_first(state, Space::Unit, |unit| objects(Relation::UnitParent, unit)) {
+            let organization = state
+                .entity(Space::Unit, unit)
+                .map(|unit| state.name(Space::Organization, unit.anchor));
+            let parent = state.unit_parent(unit).map(|link| state.name(Space::Unit, link.object));
+            let event = self.about(Kind::BusinessUnitCreated, Field::Unit, Space::Unit, unit);
+            (self.emit)(
+                event.with_some(Field::Organization, organization).with_some(Field::Parent, parent),
+            )?;
+        }
+        for group in
+            parents_first(state, Space::Group, |group| objects(Relation::GroupParent, group))
+        {
+            let parents = objects(Relation::GroupParent, group);
+            let parents = (!parents.is_empty())
+                .then(|| sorted_list(parents.iter().map(|id| state.name(Space::Group, *id))));
+            let event = self.about(Kind::GroupCreated, Field::Group, Space::Group, group);
+            (self.emit)(event.with_some(Field::Parents, parents))?;
+        }
+        for role in state.all(Space::Role) {
+            let event = self.about(Kind::RoleCreated, Field::Role, Space::Role, role);
+            (self.emit)(event)?;
+        }
+        for level in state.all(Space::ViewLevel) {
+            let members = objects(Relation::LevelMember, level)
+                .into_iter()
+                .map(|id| principal_name(state, Principal(id)));
+            let event = self
+                .about(Kind::ViewLevelSet, Field::Level, Space::ViewLevel, level)
+                .with(Field::Members, sorted_list(members));
+            let event = event
+                .with_some(Field::Public, yes(self.has(Space::ViewLevel, level, Entity::PUBLIC)));
+            (self.emit)(event)?;
+        }
+        Ok(())
+    }
+
+    /// One event for each link of a subject that holds.
+    fn links(
+        &mut self,
+        relation: Relation,
+        subject: Id,
+        object: (Field, Space),
+        event: impl Fn(Link) -> Event,
+    ) -> Result<(), E> {
+        let state = self.state;
+        state.links(relation, subject).try_for_each(|link| {
+            (self.emit)(
+                event(link)
+                    .with(object.0, state.name(object.1, link.object))
+                    .with_some(Field::Until, link.expiry()),
+            )
+        })
+    }
+
+    fn grants(&mut self) -> Result<(), E> {
+        let state = self.state;
+        for user in state.all(Space::User) {
+            let of_user = |kind| Event::new(kind).with(Field::User, state.name(Space::User, user));
+            let primary = groups::primary(state, user);
+            self.links(
+                Relation::Membership,
+                user,
+                (Field::Organization, Space::Organization),
+                |_| of_user(Kind::UserJoinedOrganization),
+            )?;
+            self.links(Relation::Assignment, user, (Field::Unit, Space::Unit), |_| {
+                of_user(Kind::UserAssignedToUnit)
+            })?;
+            self.links(Relation::GroupMember, user, (Field::Group, Space::Group), |link| {
+                of_user(Kind::UserAddedToGroup)
+                    .with_some(Field::Primary, yes(primary == Some(link)))
+            })?;
+        }
+        for to in state
+            .all(Space::User)
+            .map(Principal::user)
+            .chain(state.all(Space::Group).map(Principal::group))
+        {
+            let granted = |kind| Event::new(kind).with(Field::To, principal_name(state, to));
+            self.links(Relation::RoleGrant, to.0, (Field::Role, Space::Role), |_| {
+                granted(Kind::RoleGranted)
+            })?;
+            self.links(Relation::AccountGrant, to.0, (Field::Account, Space::Account), |link| {
+                granted(Kind::AccountGranted)
+                    .with(Field::Rights, Rights::from_rank(link.rank).word())
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Permissions may outlive their action's place in the type. The first definitions list such actions too, so
+    /// that they load, and the second ones take them out again.
+    fn types(&mut self, first: bool) -> Result<(), E> {
+        let state = self.state;
+        let mut unlisted_rules = self.unlisted_rule_actions();
+        for (id, definition) in state.types() {
+            let extra: Vec<Id> = match definition.options.model() {
+                Model::Hierarchy => std::mem::take(&mut unlisted_rules),
+                _ => (state.all(Space::Role))
+                    .flat_map(|role| {
+                        state.links_where(Relation::Permission, role, move |link| link.object == id)
+                    })
+                    .map(|link| link.detail)
+                    .filter(|action| !definition.actions.contains(action))
+                    .collect(),
+            };
+            if first || !extra.is_empty() {
+                let event = self.definition(id, definition, if first { &extra } else { &[] });
+                (self.emit)(event)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn unlisted_rule_actions(&self) -> Vec<Id> {
+        let state = self.state;
+        let hierarchies =
+            state.types().filter(|(_, definition)| definition.options.model() == Model::Hierarchy);
+        let mut known: IdSet =
+            hierarchies.flat_map(|(_, definition)| definition.actions.iter().copied()).collect();
+        let rules =
+            (0..state.count(Space::Record)).flat_map(|record| state.links(Relation::Rule, record));
+        rules.map(|rule| rule.detail).filter(|action| known.insert(*action)).collect()
+    }
+
+    fn definition(&self, id: Id, definition: &TypeDef, extra_actions: &[Id]) -> Event {
+        let (state, model) = (self.state, definition.options.model());
+        let implied = |action: &Id| {
+            model == Model::Hierarchy && [action::VIEW, action::EDIT].contains(action)
+        };
+        let listed: IdSet = definition
+            .actions
+            .iter()
+            .chain(extra_actions)
+            .copied()
+            .filter(|action| !implied(action))
+            .collect();
+        let actions = sorted_list(listed.iter().map(|action| state.name(Space::Action, action)));
+        let event = self
+            .about(Kind::TypeDefined, Field::Type, Space::Type, id)
+            .with(Field::Model, model.word());
+        match definition.options {
+            Options::Ownership { owner, protected, isolate_organizations } => (event
+                .with(Field::Actions, actions))
+            .with(Field::Owner, owner.word())
+            .with_some(Field::Protected, yes(protected))
+            .with_some(Field::IsolateOrganizations, yes(isolate_organizations)),
+            Options::Hierarchy { super_user_record } => (event.with(Field::Actions, actions))
+                .with_some(
+                    Field::SuperUserRecord,
+                    super_user_record.map(|record| state.name(Space::Record, record)),
+                ),
+            Options::OwningGroups { rules } => event.with(Field::Rules, GroupRules::word(rules)),
+            Options::Accounts { use_accounts, account_match } => event
+                .with(Field::UseAccounts, use_accounts)
+                .with(Field::AccountMatch, account_match.word()),
+        }
+    }
+
+    fn records(&mut self) -> Result<(), E> {
+        let state = self.state;
+        let parent =
+            |id| state.record(id).and_then(|record| record.parent.get()).into_iter().collect();
+        let (mut created, mut waiting) = (HashSet::default(), Vec::new());
+        for id in parents_first(state, Space::Record, parent) {
+            let Some(record) = state.record(id) else { continue };
+            let mut event = record_event(state, id, &record);
+            if event.get(Field::ViewParent).is_some() && !created.contains(&record.detail.0) {
+                let update = self.about(Kind::RecordUpdated, Field::Record, Space::Record, id);
+                waiting.push(update.with_some(Field::ViewParent, event.take(Field::ViewParent)));
+            }
+            created.insert(id);
+            (self.emit)(event)?;
+        }
+        waiting.into_iter().try_for_each(&mut self.emit)
+    }
+
+    fn permissions(&mut self) -> Result<(), E> {
+        let state = self.state;
+        for role in state.all(Space::Role) {
+            let of_role = |kind| Event::new(kind).with(Field::Role, state.name(Space::Role, role));
+            self.links(Relation::Permission, role, (Field::Type, Space::Type), |link| {
+                let event = of_role(Kind::RolePermissionSet)
+                    .with(Field::Action, state.name(Space::Action, link.detail));
+                event.with(Field::Level, AccessLevel::from_rank(link.rank).word())
+            })?;
+            self.links(Relation::Capability, role, (Field::Capability, Space::Capability), |_| {
+                of_role(Kind::CapabilitySet).with(Field::Granted, true)
+            })?;
+            self.links(
+                Relation::SecurityGroupAccess,
+                role,
+                (Field::SecurityGroup, Space::SecurityGroup),
+                |link| {
+                    of_role(Kind::SecurityGroupAccessSet)
+                        .with(Field::Rights, Rights::from_rank(link.rank).word())
+                },
+            )?;
+        }
+        for record in 0..state.count(Space::Record) {
+            for rule in state.links(Relation::Rule, record) {
+                let event = (self.about(Kind::PermissionSet, Field::Record, Space::Record, record))
+                    .with(Field::To, principal_name(state, Principal(rule.object)))
+                    .with(Field::Action, state.name(Space::Action, rule.detail))
+                    .with(Field::Effect, Effect::from_rank(rule.rank).word());
+                (self.emit)(event.with_some(Field::Until, rule.expiry()))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn labels(&mut self) -> Result<(), E> {
+        let state = self.state;
+        for space in Space::ENTITIES.into_iter().chain([Space::Record]) {
+            for (id, label) in
+                (0..state.count(space)).filter_map(|id| Some((id, state.label(space, id)?)))
+            {
+                let of = space.reference(state.name(space, id));
+                (self.emit)(
+                    Event::new(Kind::LabelSet).with(Field::Of, of).with(Field::Name, label),
+                )?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The `record_created` event that gives a record these fields.
+pub fn record_event(state: &impl State, id: Id, record: &Record) -> Event {
+    let named = |space, id: Option<Id>| id.map(|id| state.name(space, id));
+    let event = Event::new(Kind::RecordCreated).with(Field::Record, state.name(Space::Record, id));
+    let event = event.with_some(Field::Parent, named(Space::Record, record.parent.get()));
+    let Some(options) = state.type_def(record.type_id).map(|definition| definition.options) else {
+        return event;
+    };
+    let owner = named(options.owner_space(), record.owner.get());
+    match options {
+        Options::Ownership { owner: kind, .. } => (event.with_some(Field::Owner, owner)).with_some(
+            Field::Organization,
+            named(Space::Organization, record.organization().filter(|_| kind == OwnerKind::User)),
+        ),
+        Options::Hierarchy { .. } => (event.with_some(Field::CreatedBy, owner))
+            .with_some(Field::ViewLevel, named(Space::ViewLevel, record.view_level()))
+            .with_some(Field::ViewParent, named(Space::Record, record.view_parent())),
+        Options::OwningGroups { .. } => (event.with_some(Field::Owner, owner))
+            .with(
+                Field::Groups,
+                sorted_list(
+                    state
+                        .group_set(record.group_set())
+                        .iter()
+                        .map(|id| state.name(Space::Group, *id)),
+                ),
+            )
+            .with(Field::Levels, Value::map(record.levels().words())),
+        Options::Accounts { .. } => (event
+            .with(Field::SecurityGroup, state.name(Space::SecurityGroup, record.security_group())))
+        .with_some(Field::Account, named(Space::Account, record.account())),
+    }
+}

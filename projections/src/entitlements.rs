@@ -1,0 +1,93 @@
+//! What a user holds at a moment: the compact list that a reviewer signs.
+
+use foldhash::HashMap;
+use permlog_domain::{
+    Id, Link, Position, Principal, Relation, Rights, Space, State, Timestamp, groups,
+};
+
+use crate::View;
+
+/// An organization, unit, group, role or account that a user has.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Entitlement {
+    pub space: Space,
+    pub id: Id,
+    /// The group it is inherited through, if it is not held directly.
+    pub via: Option<Id>,
+    /// For an account.
+    pub rights: Option<Rights>,
+    /// The latest event on the path from the user to it, which completed that path.
+    pub since: Position,
+    /// The first expiry on that path.
+    pub until: Option<Timestamp>,
+}
+
+#[derive(Clone, Copy)]
+struct Path {
+    since: Position,
+    until: i64,
+}
+
+impl Path {
+    const EMPTY: Self = Self { since: 0, until: i64::MAX };
+
+    fn then(self, link: Link) -> Self {
+        Self { since: self.since.max(link.since), until: self.until.min(link.until) }
+    }
+
+    fn to(self, space: Space, link: Link, via: Option<Id>) -> Entitlement {
+        let Self { since, until } = self.then(link);
+        let rights = (space == Space::Account).then(|| Rights::from_rank(link.rank));
+        Entitlement {
+            space,
+            id: link.object,
+            via,
+            rights,
+            since,
+            until: Link { until, ..link }.expiry(),
+        }
+    }
+}
+
+/// By kind and name. A role or account held in several ways is listed once for each.
+pub fn entitlements(view: &View<'_>, user: Id) -> Vec<Entitlement> {
+    let mut found = Vec::new();
+    let mut paths: HashMap<Id, Path> = HashMap::default();
+    for (relation, space) in [
+        (Relation::Membership, Space::Organization),
+        (Relation::Assignment, Space::Unit),
+        (Relation::GroupMember, Space::Group),
+    ] {
+        found.extend(view.links(relation, user).map(|link| Path::EMPTY.to(space, link, None)));
+    }
+    paths.extend(
+        view.links(Relation::GroupMember, user).map(|link| (link.object, Path::EMPTY.then(link))),
+    );
+    let mut holders = vec![(Principal::user(user), Path::EMPTY, None)];
+    // The closure lists each group after one that leads to it.
+    for group in groups::up(view, groups::direct(view, user)).iter() {
+        let Some(path) = paths.get(&group).copied() else { continue };
+        holders.push((Principal::group(group), path, Some(group)));
+        for link in view.links(Relation::GroupParent, group) {
+            paths.entry(link.object).or_insert_with(|| {
+                found.push(path.to(Space::Group, link, Some(group)));
+                path.then(link)
+            });
+        }
+    }
+    for (holder, path, via) in holders {
+        for (relation, space) in
+            [(Relation::RoleGrant, Space::Role), (Relation::AccountGrant, Space::Account)]
+        {
+            found.extend(view.links(relation, holder.0).map(|link| path.to(space, link, via)));
+        }
+    }
+    found.sort_by_key(|held| {
+        (
+            held.space as u8,
+            view.name_of(held.space, held.id),
+            held.via.map(|via| view.name_of(Space::Group, via)),
+        )
+    });
+    found
+}

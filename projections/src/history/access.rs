@@ -1,0 +1,259 @@
+//! Spans and changes of effective access.
+//!
+//! For one user, type and action the period falls into epochs in which the user's standing is the same. In each,
+//! the inverted indexes propose the records that may be allowed, and only those are followed. Memory is one
+//! user's candidates.
+
+use foldhash::HashMap;
+use permlog_domain::{Class, Id, Standing, State, Target, Timestamp};
+
+use super::{Access, Cause, Period, Scope, footprint};
+use crate::{
+    Moment,
+    lists::{by_name, candidate_members, candidate_users, distinct},
+};
+
+/// Past this many touched records, following every user's candidates is cheaper than finding each record's users.
+const MOST_TOUCHED: usize = 500;
+
+/// A longest unbroken span of one access.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Span {
+    pub access: Access,
+    /// When and why it began, which may be before the period.
+    pub began: (Timestamp, Cause),
+    /// `None` if it lasts to the period's end.
+    pub ended: Option<(Timestamp, Cause)>,
+}
+
+/// An access gained or lost. Changes at one instant count together.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Change {
+    pub access: Access,
+    pub gained: bool,
+    pub time: Timestamp,
+    pub cause: Cause,
+}
+
+type Epochs = [(Moment, Standing)];
+
+/// The history of one access in the period.
+struct Course<'a> {
+    access: Access,
+    allowed_at_first: bool,
+    /// Each reverses the one before.
+    flips: &'a [(Timestamp, Cause)],
+}
+
+/// Visits the spans that overlap the period, by user, type, action, resource and time.
+pub fn spans<E>(
+    period: &Period<'_>,
+    scope: &Scope,
+    progress: &dyn Fn(usize, usize) -> Result<(), E>,
+    mut visit: impl FnMut(Span) -> Result<(), E>,
+) -> Result<(), E> {
+    let before = Period { index: period.index, first: Moment::BEGINNING, last: period.first };
+    let mut earlier: Option<((Id, Class, Id), Vec<_>)> = None;
+    let mut states = Vec::new();
+    courses(period, scope, false, progress, |Course { access, allowed_at_first, flips }| {
+        let opening = allowed_at_first.then(|| {
+            let key = (access.user, access.class, access.action);
+            earlier.take_if(|(known, _)| *known != key);
+            let (_, epochs) = earlier.get_or_insert_with(|| {
+                (key, epochs(&before, access.user, access.class, access.action))
+            });
+            beginning(&before, epochs, access.member, &mut states)
+        });
+        let mut edges = opening.into_iter().chain(flips.iter().copied());
+        while let Some(began) = edges.next() {
+            visit(Span { access, began, ended: edges.next() })?;
+        }
+        Ok(())
+    })
+}
+
+/// Visits gains and losses, by user, type, action, resource and time. With `net`, only the last change of each
+/// access that differs between the period's ends.
+pub fn changes<E>(
+    period: &Period<'_>,
+    scope: &Scope,
+    net: bool,
+    progress: &dyn Fn(usize, usize) -> Result<(), E>,
+    mut visit: impl FnMut(Change) -> Result<(), E>,
+) -> Result<(), E> {
+    courses(period, scope, true, progress, |Course { access, allowed_at_first, flips }| {
+        let skipped = if net { flips.len() - flips.len() % 2 } else { 0 };
+        flips.iter().enumerate().skip(skipped).try_for_each(|(index, &(time, cause))| {
+            visit(Change { access, gained: allowed_at_first == (index % 2 == 1), time, cause })
+        })
+    })
+}
+
+fn epochs(period: &Period<'_>, user: Id, class: Class, action: Id) -> Vec<(Moment, Standing)> {
+    period.values(|view| Standing::of(view, user, class, action, None))
+}
+
+fn courses<E>(
+    period: &Period<'_>,
+    scope: &Scope,
+    changes_only: bool,
+    progress: &dyn Fn(usize, usize) -> Result<(), E>,
+    mut visit: impl FnMut(Course<'_>) -> Result<(), E>,
+) -> Result<(), E> {
+    let view = period.index.view(period.last);
+    let (users, rights) = (scope.users(&view), scope.rights(period));
+    let mut touched: HashMap<Class, Option<Vec<Id>>> = HashMap::default();
+    let narrowings: Vec<_> = (rights.iter())
+        .map(|&(class, action)| match scope.members_of(class) {
+            Some(chosen) => Some((true, members_by_user(period, class, action, &chosen))),
+            None if changes_only && users.len() > 1 => {
+                let touched = touched
+                    .entry(class)
+                    .or_insert_with(|| footprint::touched(period, class, MOST_TOUCHED));
+                touched
+                    .as_ref()
+                    .map(|touched| (false, members_by_user(period, class, action, touched)))
+            }
+            None => None,
+        })
+        .collect();
+    let mut flips = Vec::new();
+    for (done, &user) in users.iter().enumerate() {
+        progress(done, users.len())?;
+        for (&(class, action), narrowing) in rights.iter().zip(&narrowings) {
+            if narrowing
+                .as_ref()
+                .is_some_and(|(chosen, by_user)| *chosen && !by_user.contains_key(&user))
+            {
+                continue;
+            }
+            let epochs = epochs(period, user, class, action);
+            let members = match narrowing {
+                Some((chosen, by_user)) if *chosen || epochs.len() == 1 => {
+                    by_user.get(&user).cloned().unwrap_or_default()
+                }
+                _ => candidates(period, &epochs, class),
+            };
+            for (member, _) in by_name(&view, class.space(), &members) {
+                let allowed_at_first = follow(period, &epochs, member, &mut flips);
+                if allowed_at_first || !flips.is_empty() {
+                    visit(Course {
+                        access: Access { user, action, class, member },
+                        allowed_at_first,
+                        flips: &flips,
+                    })?;
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Each epoch as a period, with the moment before which it ends.
+fn epoch_periods<'a, 'e>(
+    period: &Period<'a>,
+    epochs: &'e Epochs,
+) -> impl DoubleEndedIterator<Item = (Period<'a>, Option<Moment>, &'e Standing)> {
+    (epochs.iter().enumerate()).map(|(index, (first, standing))| {
+        (period.starting_at(*first), epochs.get(index + 1).map(|(next, _)| *next), standing)
+    })
+}
+
+/// Whatever some epoch's standing may allow at some moment of that epoch.
+fn candidates(period: &Period<'_>, epochs: &Epochs, class: Class) -> Vec<Id> {
+    let mut members = Vec::new();
+    for (epoch, before, standing) in epoch_periods(period, epochs) {
+        epoch.walk(before, true, |view| {
+            let mut found = candidate_members(view, class, standing);
+            found.certain.append(&mut found.possible);
+            found.certain.append(&mut members);
+            members = distinct(found.certain);
+        });
+    }
+    members
+}
+
+/// For each user, those of `members` that they may be allowed at some moment.
+fn members_by_user(
+    period: &Period<'_>,
+    class: Class,
+    action: Id,
+    members: &[Id],
+) -> HashMap<Id, Vec<Id>> {
+    let mut by_user: HashMap<Id, Vec<Id>> = HashMap::default();
+    for &member in members {
+        period.walk(None, true, |view| {
+            let target = match class {
+                Class::Capabilities => Some(Target::Capability(member)),
+                Class::Records(_) => {
+                    view.record(member).map(|record| Target::Record(member, record))
+                }
+            };
+            for user in
+                target.map(|target| candidate_users(view, &target, action)).unwrap_or_default()
+            {
+                let members = by_user.entry(user).or_default();
+                if members.last() != Some(&member) {
+                    members.push(member);
+                }
+            }
+        });
+    }
+    by_user
+}
+
+/// Fills `flips`, and returns whether the member is allowed at the period's first moment.
+fn follow(
+    period: &Period<'_>,
+    epochs: &Epochs,
+    member: Id,
+    flips: &mut Vec<(Timestamp, Cause)>,
+) -> bool {
+    flips.clear();
+    let (mut at_first, mut now) = (None, false);
+    for (epoch, before, standing) in epoch_periods(period, epochs) {
+        epoch.walk(before, false, |view| {
+            let (allowed, moment) = (standing.allows_member(view, member), view.moment());
+            if at_first.is_some()
+                && allowed != now
+                && flips.pop_if(|(time, _)| *time == moment.time).is_none()
+            {
+                flips.push((moment.time, moment.cause()));
+            }
+            at_first.get_or_insert(allowed);
+            now = allowed;
+        });
+    }
+    at_first == Some(true)
+}
+
+/// When and why an access that holds at the period's last moment began. Reads back only as far as it must.
+fn beginning(
+    period: &Period<'_>,
+    epochs: &Epochs,
+    member: Id,
+    states: &mut Vec<(Moment, bool)>,
+) -> (Timestamp, Cause) {
+    let (mut later, mut later_allowed) = (period.last, true);
+    let mut began = None;
+    for (epoch, before, standing) in epoch_periods(period, epochs).rev() {
+        states.clear();
+        epoch.walk(before, false, |view| {
+            states.push((view.moment(), standing.allows_member(view, member)))
+        });
+        for &(moment, allowed) in states.iter().rev() {
+            if !allowed && later_allowed {
+                began.get_or_insert((later.time, later.cause()));
+            }
+            // A state that lasts no time neither starts nor breaks a span.
+            if moment.time < later.time {
+                match began.take() {
+                    Some(began) if !allowed => return began,
+                    _ => {}
+                }
+            }
+            (later, later_allowed) = (moment, allowed);
+        }
+    }
+    began.unwrap_or((later.time, later.cause()))
+}

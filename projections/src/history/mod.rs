@@ -1,0 +1,15 @@
+//! Access over time: spans for period reports, and gains and losses for differences and feeds.
+//!
+//! Nothing here knows what an event means. A decision is made through a view that notes when the facts it read
+//! next change, and is made again only then. So indirect causes are found by construction, in every model.
+
+mod access;
+mod footprint;
+mod holdings;
+mod scope;
+mod steps;
+
+pub use access::{Change, Span, changes, spans};
+pub use holdings::{Holding, Interval, held, overlaps};
+pub use scope::{Access, Scope, access_at};
+pub use steps::{Cause, Period};

@@ -1,0 +1,115 @@
+//! Walks through a period from one relevant change to the next.
+
+use permlog_domain::{Position, Timestamp};
+
+use crate::{Index, Moment, View, view::NextChange};
+
+pub type WatchedView<'a> = View<'a, &'a NextChange>;
+
+/// Why something changed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Cause {
+    Event(Position),
+    /// The `until` of the grant made at this position.
+    Expiry(Position),
+}
+
+impl Cause {
+    pub fn position(self) -> Position {
+        let (Self::Event(position) | Self::Expiry(position)) = self;
+        position
+    }
+}
+
+/// The history from one moment through another.
+#[derive(Clone, Copy)]
+pub struct Period<'a> {
+    pub index: &'a Index,
+    pub first: Moment,
+    pub last: Moment,
+}
+
+impl Moment {
+    /// What led to this moment, if a walk arrived at it.
+    pub(super) fn cause(self) -> Cause {
+        match self.expired_through {
+            Position::MAX => Cause::Event(self.position),
+            grant => Cause::Expiry(grant),
+        }
+    }
+}
+
+impl<'a> Period<'a> {
+    /// Calls `read` at the first moment, and again whenever something it read changes, until `before` if given.
+    /// With `widen`, sets are read as their union over the rest of the walk, and their changes do not count.
+    #[inline]
+    pub(super) fn walk(
+        &self,
+        before: Option<Moment>,
+        widen: bool,
+        mut read: impl FnMut(&WatchedView<'_>),
+    ) {
+        let widened_to = widen.then(|| before.unwrap_or(self.last).position);
+        let mut next = Some(self.first);
+        while let Some(moment) = next {
+            let change = NextChange::default();
+            read(&self.index.view(moment).watched_by(&change, widened_to));
+            next = self.next_moment(moment, &change, before);
+        }
+    }
+
+    /// Each different value that `read` gives, with the moment from which it does.
+    pub(super) fn values<T: PartialEq>(
+        &self,
+        read: impl Fn(&WatchedView<'_>) -> T,
+    ) -> Vec<(Moment, T)> {
+        let mut values: Vec<(Moment, T)> = Vec::new();
+        self.walk(None, false, |view| {
+            let value = read(view);
+            if values.last().is_none_or(|(_, last)| *last != value) {
+                values.push((view.moment(), value));
+            }
+        });
+        values
+    }
+
+    /// Whether anything that `read` reads changes in the period.
+    pub(super) fn touches(&self, read: impl FnOnce(&WatchedView<'_>)) -> bool {
+        let change = NextChange::default();
+        read(&self.index.view(self.first).watched_by(&change, None));
+        self.next_moment(self.first, &change, None).is_some()
+    }
+
+    pub(super) fn starting_at(&self, first: Moment) -> Self {
+        Self { first, ..*self }
+    }
+
+    #[inline]
+    fn next_moment(
+        &self,
+        now: Moment,
+        change: &NextChange,
+        before: Option<Moment>,
+    ) -> Option<Moment> {
+        let limit = before.unwrap_or(self.last);
+        let position = change.position.get();
+        let event_time =
+            (position <= limit.position).then(|| self.index.time_of(position)).flatten();
+        // A backfill may lie before the time that a feed or a dry run has reached.
+        let event = event_time.map(|time| Moment::new(position, time.max(now.time)));
+        let (until, grant) = change.expiry.get();
+        // At one instant, grants expire before events happen.
+        let next = if until <= event.unwrap_or(limit).time.micros() {
+            let time = Timestamp::from_micros(until);
+            let position = self
+                .index
+                .moment(time.plus_micros(-1), self.last.position)
+                .position
+                .max(now.position);
+            Some(Moment { time, position, expired_through: grant })
+        } else {
+            event
+        };
+        next.filter(|next| before.is_none_or(|before| *next < before))
+    }
+}

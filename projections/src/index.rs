@@ -1,0 +1,263 @@
+//! Every fact of the log, versioned by position.
+
+use std::io::{self, Read, Write};
+
+use bytemuck::{Pod, Zeroable};
+use ecow::EcoVec;
+use permlog_domain::{
+    Entity, Event, Id, Position, Record, Refusal, Relation, Space, Text, Timestamp, TypeDef,
+    action, filing::Bucket, limits::MAX_LOG_EVENTS, refuse, validate,
+};
+
+use crate::{
+    SnapshotError, View,
+    storage::{
+        Edge, Interner, Map, Member, Paged, Persist, Reader, Spans, Timeline, Times, Version,
+        Writer, persist_fields, persist_plain,
+    },
+    writer::IndexWriter,
+};
+
+/// Changes with any change to the layout or to what an event does. Older snapshots are then rebuilt.
+const SNAPSHOT_VERSION: u32 = 1;
+
+/// A point in history: the events seen, and the time against which expiries are read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Moment {
+    pub time: Timestamp,
+    pub position: Position,
+    /// Of the links that expire exactly at `time`, those made up to this position have. Taking them one by one
+    /// lets a report name the expiry that ended an access.
+    pub(crate) expired_through: Position,
+}
+
+impl Moment {
+    pub const BEGINNING: Self = Self::new(0, Timestamp::MIN);
+
+    pub const fn new(position: Position, time: Timestamp) -> Self {
+        Self { time, position, expired_through: Position::MAX }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct EntityVersion {
+    pub position: Position,
+    /// `since` is 0 where there is none.
+    pub entity: Entity,
+}
+
+persist_plain!(EntityVersion);
+
+impl Version for EntityVersion {
+    fn absent(position: Position) -> Self {
+        Self { position, entity: Entity::zeroed() }
+    }
+
+    fn position(&self) -> Position {
+        self.position
+    }
+}
+
+/// The type of a record version that stands for no record.
+pub(crate) const NO_TYPE: Id = Id::MAX;
+
+impl Version for Record {
+    fn absent(position: Position) -> Self {
+        Self { since: position, ..Self::blank(NO_TYPE) }
+    }
+
+    fn position(&self) -> Position {
+        self.since
+    }
+}
+
+/// Types are never deleted.
+impl Version for Option<TypeDef> {
+    fn absent(_: Position) -> Self {
+        None
+    }
+
+    fn position(&self) -> Position {
+        self.as_ref().map_or(0, |definition| definition.since)
+    }
+}
+
+/// Sets by a dense id, where many ids have none.
+#[derive(Clone, Debug)]
+pub(crate) struct SetsById<T> {
+    /// One more than the set's index, or 0.
+    numbers: Paged<u32>,
+    sets: Paged<Spans<T>>,
+}
+
+persist_fields!(SetsById<T: []> { numbers, sets });
+
+impl<T: Clone> SetsById<T> {
+    fn new() -> Self {
+        Self { numbers: Paged::default(), sets: Paged::default() }
+    }
+
+    #[inline]
+    pub fn get(&self, id: Id) -> Option<&Spans<T>> {
+        self.sets.get(self.numbers.get(id as usize)?.checked_sub(1)? as usize)
+    }
+
+    pub fn entry(&mut self, id: Id) -> &mut Spans<T> {
+        let number =
+            self.numbers.get(id as usize).copied().filter(|number| *number != 0).unwrap_or_else(
+                || {
+                    let number = self.sets.len() as u32 + 1;
+                    *self.numbers.reach(id as usize, || 0) = number;
+                    number
+                },
+            );
+        self.sets.reach(number as usize - 1, Spans::default)
+    }
+}
+
+/// The materialized access indexes. A clone shares nearly all memory and never changes with the original.
+#[derive(Clone, Debug)]
+pub struct Index {
+    pub(crate) directory: Directory,
+    pub(crate) catalog: Catalog,
+}
+
+/// The two halves are about the same size in a usual store, so two threads load a snapshot in half the time.
+#[derive(Clone, Debug)]
+pub(crate) struct Directory {
+    pub times: Times,
+    pub entities: Box<[Paged<Timeline<EntityVersion>>; Space::ENTITIES.len()]>,
+    pub types: Paged<Timeline<Option<TypeDef>>>,
+    pub links: Box<[SetsById<Edge>; Relation::COUNT]>,
+    pub sources: Box<[SetsById<Member>; Relation::COUNT]>,
+    /// The links of [`is_keyed`] relations again, by relation, subject, object and detail.
+    pub keyed_links: Map<[u32; 4], Timeline<Edge>>,
+    pub buckets: Map<Bucket, Spans<Member>>,
+    /// The keys ever used with each stem.
+    pub siblings: Map<Bucket, Paged<Id>>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Catalog {
+    pub names: Box<[Interner<Text>; Space::COUNT]>,
+    pub group_sets: Interner<EcoVec<Id>>,
+    pub records: Paged<Timeline<Record>>,
+}
+
+persist_fields!(Directory {
+    times,
+    entities,
+    types,
+    links,
+    sources,
+    keyed_links,
+    buckets,
+    siblings
+});
+persist_fields!(Catalog { names, group_sets, records });
+
+/// Whether a subject may have so many links that one is looked up by hash instead of by scan.
+#[inline]
+pub(crate) fn is_keyed(relation: Relation) -> bool {
+    matches!(
+        relation,
+        Relation::Permission
+            | Relation::Capability
+            | Relation::SecurityGroupAccess
+            | Relation::LevelMember
+    )
+}
+
+impl Default for Index {
+    fn default() -> Self {
+        let directory = Directory {
+            times: Times::default(),
+            entities: Box::default(),
+            types: Paged::default(),
+            links: Box::new(std::array::from_fn(|_| SetsById::new())),
+            sources: Box::new(std::array::from_fn(|_| SetsById::new())),
+            keyed_links: Map::default(),
+            buckets: Map::default(),
+            siblings: Map::default(),
+        };
+        let mut catalog = Catalog {
+            names: Box::default(),
+            group_sets: Interner::default(),
+            records: Paged::default(),
+        };
+        for name in action::BUILT_IN {
+            catalog.names[Space::Action as usize].intern(*name, |name| name.into());
+        }
+        Self { directory, catalog }
+    }
+}
+
+impl Index {
+    /// How many events it holds.
+    #[inline]
+    pub fn position(&self) -> Position {
+        self.directory.times.len()
+    }
+
+    /// When the event at a position took effect.
+    #[inline]
+    pub fn time_of(&self, position: Position) -> Option<Timestamp> {
+        self.directory.times.of(position)
+    }
+
+    /// The moment that sees the events up to `time`, among the first `limit`.
+    #[inline]
+    pub fn moment(&self, time: Timestamp, limit: Position) -> Moment {
+        Moment::new(self.directory.times.position_at(time).min(limit), time)
+    }
+
+    #[inline]
+    pub fn view(&self, moment: Moment) -> View<'_> {
+        View::new(self, moment)
+    }
+
+    /// Validates the next event and takes it in. `at` is not before the last event's.
+    pub fn apply(&mut self, event: &mut Event, at: Timestamp) -> Result<(), Refusal> {
+        if u64::from(self.position()) >= MAX_LOG_EVENTS {
+            refuse!(
+                "the log holds {MAX_LOG_EVENTS} events, which is the limit; start another store from `export state`"
+            );
+        }
+        validate::apply(&mut IndexWriter::new(self, at), event, at)?;
+        self.directory.times.push(at);
+        Ok(())
+    }
+
+    /// Writes the two halves of a snapshot. The same events always give the same bytes.
+    pub fn save(&self, first: impl Write, second: impl Write) -> io::Result<()> {
+        save_half(&self.directory, first)?;
+        save_half(&self.catalog, second)
+    }
+
+    pub fn load(first: impl Read + Send, second: impl Read) -> Result<Self, SnapshotError> {
+        std::thread::scope(|scope| {
+            let directory = scope.spawn(|| load_half(first));
+            let catalog = load_half(second);
+            Ok(Self {
+                directory: directory.join().map_err(|_| SnapshotError::Damaged)??,
+                catalog: catalog?,
+            })
+        })
+    }
+}
+
+fn save_half(half: &impl Persist, out: impl Write) -> io::Result<()> {
+    let mut out = Writer::new(out);
+    SNAPSHOT_VERSION.save(&mut out)?;
+    half.save(&mut out)?;
+    out.flush()
+}
+
+fn load_half<T: Persist>(input: impl Read) -> Result<T, SnapshotError> {
+    let mut input = Reader::new(input);
+    if u32::load(&mut input)? != SNAPSHOT_VERSION {
+        return Err(SnapshotError::Foreign);
+    }
+    T::load(&mut input)
+}

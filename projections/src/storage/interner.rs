@@ -1,0 +1,161 @@
+//! Hash tables that only grow: keys to dense ids, and keys to values.
+
+use std::{
+    borrow::Borrow,
+    hash::{BuildHasher, Hash},
+    io::{self, Read, Write},
+};
+
+use foldhash::fast::RandomState;
+use permlog_domain::Id;
+
+use super::{Paged, Persist, Reader, SnapshotError, Writer, persist_fields};
+
+/// Numbers keys in the order they are first seen.
+#[derive(Clone, Debug)]
+pub struct Interner<K> {
+    keys: Paged<K>,
+    /// Open addressing. A slot is the key's hash and its id plus one, or zero.
+    slots: Paged<[u32; 2]>,
+    hasher: RandomState,
+}
+
+impl<K> Default for Interner<K> {
+    fn default() -> Self {
+        Self { keys: Paged::default(), slots: Paged::default(), hasher: RandomState::default() }
+    }
+}
+
+impl<K: Clone + Hash> Interner<K> {
+    pub fn len(&self) -> Id {
+        self.keys.len() as Id
+    }
+
+    #[inline]
+    pub fn key(&self, id: Id) -> Option<&K> {
+        self.keys.get(id as usize)
+    }
+
+    #[inline]
+    pub fn id<Q: Hash + Eq + ?Sized>(&self, key: &Q) -> Option<Id>
+    where
+        K: Borrow<Q>,
+    {
+        self.probe(self.hash(key), key).ok()
+    }
+
+    pub fn intern<Q: Hash + Eq + ?Sized>(&mut self, key: &Q, own: impl FnOnce(&Q) -> K) -> Id
+    where
+        K: Borrow<Q>,
+    {
+        if self.slots.len() < slots_for(self.keys.len() + 1) {
+            let taken = self.slots.iter().copied().filter(|[_, id]| *id != 0);
+            self.slots = table(self.keys.len() + 1, taken);
+        }
+        let hash = self.hash(key);
+        self.probe(hash, key).unwrap_or_else(|free| {
+            self.keys.push(own(key));
+            *self.slots.reach(free, || [0, 0]) = [hash, self.len()];
+            self.len() - 1
+        })
+    }
+
+    #[inline]
+    fn hash<Q: Hash + ?Sized>(&self, key: &Q) -> u32 {
+        (self.hasher.hash_one(key) >> 32) as u32
+    }
+
+    /// The key's id, or the free slot where it belongs.
+    #[inline]
+    fn probe<Q: Eq + ?Sized>(&self, hash: u32, key: &Q) -> Result<Id, usize>
+    where
+        K: Borrow<Q>,
+    {
+        let mask = self.slots.len().wrapping_sub(1);
+        let mut slot = hash as usize & mask;
+        while let Some(&[stored, id @ 1..=u32::MAX]) = self.slots.get(slot) {
+            if stored == hash && self.key(id - 1).is_some_and(|stored| stored.borrow() == key) {
+                return Ok(id - 1);
+            }
+            slot = (slot + 1) & mask;
+        }
+        Err(slot)
+    }
+}
+
+fn slots_for(keys: usize) -> usize {
+    (keys + keys / 2 + 1).next_power_of_two()
+}
+
+fn table(keys: usize, entries: impl Iterator<Item = [u32; 2]>) -> Paged<[u32; 2]> {
+    let mut slots = vec![[0, 0]; slots_for(keys)];
+    let mask = slots.len() - 1;
+    for entry in entries {
+        let mut slot = entry[0] as usize & mask;
+        while slots[slot][1] != 0 {
+            slot = (slot + 1) & mask;
+        }
+        slots[slot] = entry;
+    }
+    Paged::from_slice(&slots)
+}
+
+/// Only the keys are stored: each process hashes with its own seed, so that no input can aim at collisions.
+impl<K: Persist + Hash> Persist for Interner<K> {
+    fn save(&self, out: &mut Writer<impl Write>) -> io::Result<()> {
+        self.keys.save(out)
+    }
+
+    fn load(input: &mut Reader<impl Read>) -> Result<Self, SnapshotError> {
+        let mut interner = Self { keys: Paged::load(input)?, ..Self::default() };
+        // Hashing first leaves a loop short enough for the processor to overlap its cache misses.
+        let entries: Vec<_> =
+            interner.keys.iter().zip(1..).map(|(key, id)| [interner.hash(key), id]).collect();
+        interner.slots = table(entries.len(), entries.into_iter());
+        Ok(interner)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Map<K, V> {
+    keys: Interner<K>,
+    values: Paged<V>,
+}
+
+persist_fields!(Map<K: [+ Hash], V: []> { keys, values });
+
+impl<K, V> Default for Map<K, V> {
+    fn default() -> Self {
+        Self { keys: Interner::default(), values: Paged::default() }
+    }
+}
+
+impl<K: Copy + Hash + Eq, V: Clone + Default> Map<K, V> {
+    #[inline]
+    pub fn get(&self, key: &K) -> Option<&V> {
+        self.values.get(self.keys.id(key)? as usize)
+    }
+
+    /// The key's value, and whether the key is new.
+    pub fn entry(&mut self, key: &K) -> (&mut V, bool) {
+        let id = self.keys.intern(key, |key| *key) as usize;
+        let is_new = id == self.values.len();
+        (self.values.reach(id, V::default), is_new)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ids_are_dense_and_survive_growth() {
+        let mut interner = Interner::<u32>::default();
+        assert_eq!(interner.id(&1), None);
+        for n in 0..5000 {
+            assert_eq!(interner.intern(&(n * 7), |key| *key), n);
+        }
+        assert!((0..5000).all(|n| interner.id(&(n * 7)) == Some(n)));
+        assert_eq!(interner.id(&1), None);
+    }
+}

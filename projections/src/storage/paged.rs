@@ -1,0 +1,177 @@
+//! A growing array whose clones share their pages.
+
+use std::{
+    io::{self, Read, Write},
+    ops::Range,
+};
+
+use ecow::EcoVec;
+
+use super::{Persist, Reader, SnapshotError, Writer};
+
+/// Items per page: what a write to a shared array copies.
+pub const PAGE: usize = 1024;
+
+#[derive(Clone, Debug)]
+pub struct Paged<T> {
+    full: EcoVec<EcoVec<T>>,
+    tail: EcoVec<T>,
+}
+
+impl<T> Paged<T> {
+    pub const fn new() -> Self {
+        Self { full: EcoVec::new(), tail: EcoVec::new() }
+    }
+}
+
+impl<T> Default for Paged<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T: Clone> Paged<T> {
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.full.len() * PAGE + self.tail.len()
+    }
+
+    /// The items from `index` to the end of its page.
+    #[inline]
+    pub fn run(&self, index: usize) -> &[T] {
+        let page = match self.full.get(index / PAGE) {
+            Some(page) => page,
+            None if index / PAGE == self.full.len() => &self.tail,
+            None => return &[],
+        };
+        page.get(index % PAGE..).unwrap_or_default()
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> Option<&T> {
+        self.run(index).first()
+    }
+
+    pub fn get_mut(&mut self, index: usize) -> Option<&mut T> {
+        match index.checked_sub(self.full.len() * PAGE) {
+            Some(offset) => self.tail.make_mut().get_mut(offset),
+            None => self.full.make_mut()[index / PAGE].make_mut().get_mut(index % PAGE),
+        }
+    }
+
+    /// The item at `index`, after filling the array up to it.
+    pub fn reach(&mut self, index: usize, filler: impl Fn() -> T) -> &mut T {
+        while self.len() <= index {
+            self.push(filler());
+        }
+        self.get_mut(index).expect("the array was just filled past this index")
+    }
+
+    pub fn push(&mut self, item: T) {
+        let len = self.tail.len();
+        // Most arrays hold a few items and there are millions of them, so short ones grow by a quarter.
+        if len == self.tail.capacity() {
+            let capacity =
+                if self.full.is_empty() && len < PAGE / 2 { len + 1 + len / 4 } else { PAGE };
+            let mut grown = EcoVec::with_capacity(capacity);
+            grown.extend_from_slice(&self.tail);
+            self.tail = grown;
+        }
+        self.tail.push(item);
+        if len + 1 == PAGE {
+            self.full.push(std::mem::take(&mut self.tail));
+        }
+    }
+
+    #[inline]
+    pub fn range(&self, range: Range<usize>) -> Items<'_, T> {
+        let run = self.run(range.start);
+        let run = &run[..run.len().min(range.len())];
+        Items { array: self, rest: range.start + run.len()..range.end, run: run.iter() }
+    }
+
+    #[inline]
+    pub fn iter(&self) -> Items<'_, T> {
+        self.range(0..self.len())
+    }
+
+    /// The first index in `range` for which `is_before` is false.
+    #[inline]
+    pub fn partition_point(&self, range: Range<usize>, is_before: impl Fn(&T) -> bool) -> usize {
+        let (mut low, mut high) = (range.start, range.end);
+        while high - low > self.run(low).len() {
+            let middle = low + (high - low) / 2;
+            if self.get(middle).is_some_and(&is_before) { low = middle + 1 } else { high = middle }
+        }
+        low + self.run(low)[..high - low].partition_point(is_before)
+    }
+
+    pub fn from_slice(items: &[T]) -> Self {
+        let pages = items.chunks_exact(PAGE);
+        Self { tail: pages.remainder().into(), full: pages.map(EcoVec::from).collect() }
+    }
+}
+
+pub struct Items<'a, T> {
+    array: &'a Paged<T>,
+    run: std::slice::Iter<'a, T>,
+    rest: Range<usize>,
+}
+
+impl<'a, T: Clone> Items<'a, T> {
+    #[cold]
+    fn next_page(&mut self) -> Option<&'a T> {
+        *self = self.array.range(self.rest.clone());
+        self.run.next()
+    }
+}
+
+impl<'a, T: Clone> Iterator for Items<'a, T> {
+    type Item = &'a T;
+
+    #[inline]
+    fn next(&mut self) -> Option<&'a T> {
+        self.run.next().or_else(|| if self.rest.is_empty() { None } else { self.next_page() })
+    }
+}
+
+impl<T: Persist + Clone> Persist for Paged<T> {
+    fn save(&self, out: &mut Writer<impl Write>) -> io::Result<()> {
+        (self.len() as u32).save(out)?;
+        self.full.iter().chain([&self.tail]).try_for_each(|page| T::save_page(page, out))
+    }
+
+    fn load(input: &mut Reader<impl Read>) -> Result<Self, SnapshotError> {
+        let len = u32::load(input)? as usize;
+        let mut full = EcoVec::new();
+        for _ in 0..len / PAGE {
+            full.push(T::load_page(PAGE, input)?);
+        }
+        Ok(Self { full, tail: T::load_page(len % PAGE, input)? })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_clone_does_not_see_later_writes() {
+        let mut array = Paged::default();
+        (0..3000).for_each(|n| array.push(n));
+        let before = array.clone();
+        *array.get_mut(5).unwrap() = -1;
+        *array.reach(4000, || 0) = 7;
+        assert!(before.iter().copied().eq(0..3000));
+        assert_eq!((array.get(5), array.get(4000), array.get(4001)), (Some(&-1), Some(&7), None));
+    }
+
+    #[test]
+    fn ranges_and_searches_cross_pages() {
+        let array = Paged::from_slice(&(0..3072).collect::<Vec<usize>>());
+        assert!(array.range(1000..2100).copied().eq(1000..2100));
+        for wanted in [0, 1, 1023, 1024, 2047, 3071, 3072] {
+            assert_eq!(array.partition_point(0..3072, |n| *n < wanted), wanted);
+        }
+    }
+}

@@ -1,0 +1,230 @@
+//! A set whose members come and go, readable at any position for about the cost of its size then.
+//!
+//! Rows are appended in the order they begin. Once more of them have ended than remain, the remaining ones are
+//! copied into a new generation, so a reader never scans more than twice what it finds.
+
+use bytemuck::{Pod, Zeroable};
+use ecow::EcoVec;
+use permlog_domain::{Id, Link, Position};
+
+use super::{Paged, persist_fields, persist_plain};
+
+/// The end of a row that has not ended.
+pub const OPEN: Position = Position::MAX;
+/// Ended rows that are cheaper to scan than to leave behind.
+const TOLERATED: u32 = 8;
+
+pub trait Row: Copy {
+    /// When it began, then what tells it from others that began with it. Rows are appended in this order.
+    fn order(&self) -> (Position, Id);
+    fn to(&self) -> Position;
+    fn end(&mut self, position: Position);
+}
+
+/// A record in a bucket, or the subject of a link.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct Member {
+    pub id: Id,
+    pub from: Position,
+    pub to: Position,
+}
+
+/// A [`Link`] and the positions between which it is on record.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C, packed(4))]
+pub struct Edge {
+    pub from: Position,
+    pub to: Position,
+    object: Id,
+    detail_and_rank: u32,
+    until: i64,
+}
+
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+struct Generation {
+    position: Position,
+    first_row: u32,
+}
+
+persist_plain!(Member, Edge, Generation);
+
+impl Row for Member {
+    fn order(&self) -> (Position, Id) {
+        (self.from, self.id)
+    }
+
+    fn to(&self) -> Position {
+        self.to
+    }
+
+    fn end(&mut self, position: Position) {
+        self.to = position;
+    }
+}
+
+impl Row for Edge {
+    fn order(&self) -> (Position, Id) {
+        (self.from, self.object)
+    }
+
+    fn to(&self) -> Position {
+        self.to
+    }
+
+    fn end(&mut self, position: Position) {
+        self.to = position;
+    }
+}
+
+impl Edge {
+    pub fn open(link: Link) -> Self {
+        let detail_and_rank = link.detail << 8 | u32::from(link.rank);
+        Self { from: link.since, to: OPEN, object: link.object, detail_and_rank, until: link.until }
+    }
+
+    #[inline]
+    pub fn link(&self) -> Link {
+        let (detail, rank) = (self.detail_and_rank >> 8, self.detail_and_rank as u8);
+        Link { object: self.object, detail, rank, since: self.from, until: self.until }
+    }
+}
+
+/// In a timeline of one link, an edge that ends as it begins stands for no link.
+impl super::Version for Edge {
+    fn absent(position: Position) -> Self {
+        Self { from: position, to: position, ..Self::zeroed() }
+    }
+
+    fn position(&self) -> Position {
+        self.from
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Spans<T> {
+    rows: Paged<T>,
+    /// All but the first, which starts at row 0.
+    generations: EcoVec<Generation>,
+    /// Ended rows in the last generation.
+    ended: u32,
+}
+
+persist_fields!(Spans<T: []> { rows, generations, ended });
+
+impl<T> Spans<T> {
+    pub const fn new() -> Self {
+        Self { rows: Paged::new(), generations: EcoVec::new(), ended: 0 }
+    }
+}
+
+impl<T> Default for Spans<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T: Row> Spans<T> {
+    pub fn begin(&mut self, row: T) {
+        self.rows.push(row);
+    }
+
+    /// Ends the row that has this [`Row::order`].
+    pub fn end(&mut self, order: (Position, Id), position: Position) {
+        let current = self.first_row(self.generations.len())..self.rows.len();
+        let index = self.rows.partition_point(current.clone(), |row| row.order() < order);
+        let row = self.rows.get_mut(index).filter(|row| row.order() == order && row.to() == OPEN);
+        row.expect("only a row that began is ended").end(position);
+        self.ended += 1;
+        if self.ended > TOLERATED && self.ended as usize * 2 > current.len() {
+            let remaining: Vec<T> =
+                self.rows.range(current.clone()).filter(|row| row.to() == OPEN).copied().collect();
+            self.generations.push(Generation { position, first_row: current.end as u32 });
+            remaining.into_iter().for_each(|row| self.rows.push(row));
+            self.ended = 0;
+        }
+    }
+
+    /// The rows that are there at some position from `first` to `last`. Over several positions, some may repeat.
+    #[inline]
+    pub fn during(&self, first: Position, last: Position) -> impl Iterator<Item = &T> + use<'_, T> {
+        let start = self.generation(first);
+        let end = if first == last { start } else { self.generation(last) };
+        (self.rows.range(self.first_row(start)..self.first_row(end + 1)))
+            .take_while(move |row| row.order().0 <= last)
+            .filter(move |row| first < row.to())
+    }
+
+    /// A position after this one, before which no row that `matters` begins or ends.
+    pub fn steady_until(&self, position: Position, matters: impl Fn(&T) -> bool) -> Position {
+        let generation = self.generation(position);
+        let mut next = self.generations.get(generation).map_or(OPEN, |next| next.position);
+        for row in self.rows.range(self.first_row(generation)..self.first_row(generation + 1)) {
+            let from = row.order().0;
+            if from >= next {
+                break;
+            }
+            if position < row.to() && matters(row) {
+                next = next.min(if position < from { from } else { row.to() });
+            }
+        }
+        next
+    }
+
+    /// The rows that have ended by a position.
+    pub fn ended(&self, position: Position) -> impl Iterator<Item = &T> {
+        self.rows.iter().filter(move |row| row.to() <= position)
+    }
+
+    #[inline]
+    fn generation(&self, position: Position) -> usize {
+        self.generations.partition_point(|generation| generation.position <= position)
+    }
+
+    #[inline]
+    fn first_row(&self, generation: usize) -> usize {
+        let Some(index) = generation.checked_sub(1) else { return 0 };
+        self.generations
+            .get(index)
+            .map_or(self.rows.len(), |generation| generation.first_row as usize)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use proptest::{prelude::*, test_runner::RngSeed};
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
+
+        #[test]
+        fn every_position_reads_as_it_was(toggles in prop::collection::vec(0..12_u32, 0..200)) {
+            let (mut spans, mut open) = (Spans::default(), BTreeMap::new());
+            let mut states = vec![vec![]];
+            for (id, position) in toggles.into_iter().zip(1..) {
+                match open.remove(&id) {
+                    Some(from) => spans.end((from, id), position),
+                    None => {
+                        open.insert(id, position);
+                        spans.begin(Member { id, from: position, to: OPEN });
+                    }
+                }
+                states.push(open.keys().copied().collect::<Vec<_>>());
+            }
+            for (position, state) in (0..).zip(&states) {
+                let mut ids: Vec<_> = spans.during(position, position).map(|row| row.id).collect();
+                ids.sort_unstable();
+                prop_assert_eq!(&ids, state);
+                let steady = spans.steady_until(position, |row| row.id == 3) as usize;
+                prop_assert!(steady > position as usize);
+                let mut unchanged = states.iter().take(steady).skip(position as usize);
+                prop_assert!(unchanged.all(|later| later.contains(&3) == state.contains(&3)));
+            }
+        }
+    }
+}

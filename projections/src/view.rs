@@ -1,0 +1,322 @@
+//! The index read at one moment.
+
+use std::cell::Cell;
+
+use permlog_domain::{
+    Entity, Id, Link, Position, Record, Relation, Space, State, TypeDef, filing::Bucket,
+};
+
+use crate::{
+    Index, Moment,
+    index::{NO_TYPE, is_keyed},
+    storage::{Edge, Member, OPEN, Spans, Timeline, Version},
+};
+
+static NO_MEMBERS: Spans<Member> = Spans::new();
+static NO_EDGES: Spans<Edge> = Spans::new();
+
+/// Learns when the facts read through a view next change.
+pub trait Watcher: Copy {
+    const WATCHING: bool;
+    fn changes_at(self, position: Position);
+    fn expires(self, link: &Link);
+}
+
+impl Watcher for () {
+    const WATCHING: bool = false;
+
+    fn changes_at(self, _: Position) {}
+
+    fn expires(self, _: &Link) {}
+}
+
+/// The earliest event, and the earliest expiry, that touch anything read so far.
+pub struct NextChange {
+    pub position: Cell<Position>,
+    /// The link's `until` and `since`.
+    pub expiry: Cell<(i64, Position)>,
+}
+
+impl Default for NextChange {
+    fn default() -> Self {
+        Self { position: Cell::new(OPEN), expiry: Cell::new((i64::MAX, 0)) }
+    }
+}
+
+impl Watcher for &NextChange {
+    const WATCHING: bool = true;
+
+    fn changes_at(self, position: Position) {
+        self.position.set(self.position.get().min(position));
+    }
+
+    fn expires(self, link: &Link) {
+        self.expiry.set(self.expiry.get().min((link.until, link.since)));
+    }
+}
+
+/// The state at a moment.
+#[derive(Clone, Copy)]
+pub struct View<'a, W = ()> {
+    index: &'a Index,
+    moment: Moment,
+    /// If set, every set is read as the union of what it holds from the moment through this position.
+    widened_to: Option<Position>,
+    watcher: W,
+}
+
+impl<'a> View<'a> {
+    #[inline]
+    pub(crate) fn new(index: &'a Index, moment: Moment) -> Self {
+        Self { index, moment, widened_to: None, watcher: () }
+    }
+
+    pub(crate) fn watched_by(
+        self,
+        watcher: &NextChange,
+        widened_to: Option<Position>,
+    ) -> View<'a, &NextChange> {
+        View { index: self.index, moment: self.moment, widened_to, watcher }
+    }
+}
+
+impl<'a, W: Watcher> View<'a, W> {
+    pub fn moment(&self) -> Moment {
+        self.moment
+    }
+
+    /// Whether what is absent from a set is really absent, so that a list may prune by it.
+    pub(crate) fn is_exact(&self) -> bool {
+        self.widened_to.is_none()
+    }
+
+    /// A name that lives as long as the index.
+    #[inline]
+    pub fn name_of(&self, space: Space, id: Id) -> &'a str {
+        self.index.catalog.names[space as usize].key(id).map_or("", |name| name.as_str())
+    }
+
+    #[inline]
+    fn version<T: Version>(&self, timeline: Option<&'a Timeline<T>>) -> Option<&'a T> {
+        let (version, next) = timeline?.at(self.moment.position);
+        if let Some(next) = next {
+            self.watcher.changes_at(next);
+        }
+        version
+    }
+
+    #[inline]
+    fn holds(&self, link: &Link) -> bool {
+        (link.until, link.since) > (self.moment.time.micros(), self.moment.expired_through)
+    }
+
+    #[inline]
+    fn positions(&self) -> (Position, Position) {
+        (self.moment.position, self.widened_to.unwrap_or(self.moment.position))
+    }
+
+    #[inline]
+    fn members(&self, set: Option<&'a Spans<Member>>) -> impl Iterator<Item = Id> + use<'a, W> {
+        let (first, last) = self.positions();
+        if let Some(set) = set.filter(|_| W::WATCHING && self.is_exact()) {
+            self.watcher.changes_at(set.steady_until(first, |_| true));
+        }
+        set.unwrap_or(&NO_MEMBERS).during(first, last).map(|member| member.id)
+    }
+
+    #[inline]
+    pub(crate) fn on_record(
+        &self,
+        relation: Relation,
+        subject: Id,
+    ) -> impl Iterator<Item = Link> + use<'a, W> {
+        let (first, last) = self.positions();
+        let edges = self.index.directory.links[relation as usize].get(subject);
+        edges.unwrap_or(&NO_EDGES).during(first, last).map(|edge| edge.link())
+    }
+
+    fn watch_links(&self, relation: Relation, subject: Id, keep: &impl Fn(&Link) -> bool) {
+        let Some(edges) = self.index.directory.links[relation as usize].get(subject) else {
+            return;
+        };
+        self.watcher
+            .changes_at(edges.steady_until(self.moment.position, |edge| keep(&edge.link())));
+        for link in self.on_record(relation, subject).filter(|link| self.holds(link) && keep(link))
+        {
+            self.watcher.expires(&link);
+        }
+    }
+
+    pub(crate) fn record_versions(&self, id: Id) -> impl Iterator<Item = &'a Record> + use<'a, W> {
+        let position = self.moment.position;
+        self.index
+            .catalog
+            .records
+            .get(id as usize)
+            .into_iter()
+            .flat_map(move |timeline| timeline.back_from(position))
+    }
+
+    // The readers below outlive `self`, which lets the writer lend them out from a temporary view.
+
+    #[inline]
+    pub(crate) fn type_version(&self, id: Id) -> Option<&'a TypeDef> {
+        self.version(self.index.directory.types.get(id as usize))?.as_ref()
+    }
+
+    #[inline]
+    pub(crate) fn groups_of(&self, set: Id) -> &'a [Id] {
+        self.index.catalog.group_sets.key(set).map_or(&[], |groups| groups)
+    }
+
+    #[inline]
+    pub(crate) fn holding<F: Fn(&Link) -> bool>(
+        self,
+        relation: Relation,
+        subject: Id,
+        keep: F,
+    ) -> impl Iterator<Item = Link> + use<'a, W, F> {
+        if W::WATCHING && self.is_exact() {
+            self.watch_links(relation, subject, &keep);
+        }
+        self.on_record(relation, subject).filter(move |link| keep(link) && self.holds(link))
+    }
+
+    #[inline]
+    pub(crate) fn subjects(
+        self,
+        relation: Relation,
+        object: Id,
+    ) -> impl Iterator<Item = Id> + use<'a, W> {
+        self.members(self.index.directory.sources[relation as usize].get(object))
+    }
+
+    #[inline]
+    pub(crate) fn in_bucket(self, bucket: Bucket) -> impl Iterator<Item = Id> + use<'a, W> {
+        self.members(self.index.directory.buckets.get(&bucket))
+    }
+
+    #[inline]
+    pub(crate) fn siblings(self, bucket: Bucket) -> impl Iterator<Item = Bucket> + use<'a, W> {
+        let keys = self.index.directory.siblings.get(&bucket.stem());
+        keys.into_iter().flat_map(|keys| keys.iter()).map(move |key| bucket.sibling(*key))
+    }
+}
+
+impl<W: Watcher> State for View<'_, W> {
+    #[inline]
+    fn id(&self, space: Space, name: &str) -> Option<Id> {
+        self.index.catalog.names[space as usize].id(name)
+    }
+
+    #[inline]
+    fn name(&self, space: Space, id: Id) -> &str {
+        self.name_of(space, id)
+    }
+
+    fn count(&self, space: Space) -> Id {
+        self.index.catalog.names[space as usize].len()
+    }
+
+    #[inline]
+    fn group_set(&self, set: Id) -> &[Id] {
+        self.groups_of(set)
+    }
+
+    #[inline]
+    fn entity(&self, space: Space, id: Id) -> Option<Entity> {
+        let version =
+            self.version(self.index.directory.entities.get(space as usize)?.get(id as usize))?;
+        Some(version.entity).filter(|entity| entity.since != 0)
+    }
+
+    #[inline]
+    fn type_def(&self, id: Id) -> Option<&TypeDef> {
+        self.type_version(id)
+    }
+
+    #[inline]
+    fn record(&self, id: Id) -> Option<Record> {
+        self.version(self.index.catalog.records.get(id as usize))
+            .filter(|record| record.type_id != NO_TYPE)
+            .copied()
+    }
+
+    #[inline]
+    fn links_where(
+        &self,
+        relation: Relation,
+        subject: Id,
+        keep: impl Fn(&Link) -> bool,
+    ) -> impl Iterator<Item = Link> {
+        self.holding(relation, subject, keep)
+    }
+
+    fn links_on_record(&self, relation: Relation, subject: Id) -> impl Iterator<Item = Link> {
+        self.on_record(relation, subject)
+    }
+
+    #[inline]
+    fn link(&self, relation: Relation, subject: Id, object: Id, detail: Id) -> Option<Link> {
+        if !is_keyed(relation) {
+            return self
+                .holding(relation, subject, move |link| {
+                    link.object == object && link.detail == detail
+                })
+                .next();
+        }
+        // No keyed relation takes an `until`.
+        let edge = self.version(self.index.directory.keyed_links.get(&[
+            relation as u32,
+            subject,
+            object,
+            detail,
+        ]))?;
+        (edge.to == OPEN).then(|| edge.link())
+    }
+
+    #[inline]
+    fn sources(&self, relation: Relation, object: Id) -> impl Iterator<Item = Id> {
+        self.subjects(relation, object)
+    }
+
+    #[inline]
+    fn filed(&self, bucket: Bucket) -> impl Iterator<Item = Id> {
+        self.in_bucket(bucket)
+    }
+
+    #[inline]
+    fn sibling_buckets(&self, bucket: Bucket) -> impl Iterator<Item = Bucket> {
+        self.siblings(bucket)
+    }
+
+    fn ended_links(&self, relation: Relation, subject: Id) -> Vec<(Link, Position)> {
+        let edges = self.index.directory.links[relation as usize].get(subject);
+        let mut ended: Vec<_> = edges
+            .iter()
+            .flat_map(|edges| edges.ended(self.moment.position))
+            .map(|edge| (edge.link(), edge.to))
+            .collect();
+        ended.sort_by_key(|(_, by)| std::cmp::Reverse(*by));
+        ended
+    }
+
+    fn record_part_since<P: PartialEq>(
+        &self,
+        id: Id,
+        part: impl Fn(&Record) -> P,
+    ) -> Option<Position> {
+        let now = part(&self.record(id)?);
+        let unchanged = self
+            .record_versions(id)
+            .take_while(|record| record.type_id != NO_TYPE && part(record) == now);
+        unchanged.last().map(|record| record.since)
+    }
+
+    fn record_deleted_at(&self, id: Id) -> Option<Position> {
+        self.record_versions(id)
+            .next()
+            .filter(|record| record.type_id == NO_TYPE && record.since != 0)
+            .map(|record| record.since)
+    }
+}

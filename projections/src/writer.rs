@@ -1,0 +1,184 @@
+//! The index while one event changes it.
+
+use permlog_domain::{
+    Entity, Id, Link, Position, Record, Relation, Space, State, StateMut, Timestamp, TypeDef,
+    filing::{Bucket, buckets},
+};
+
+use crate::{
+    Index, Moment, View,
+    index::{EntityVersion, NO_TYPE, is_keyed},
+    storage::{Edge, Member, OPEN, Timeline, Version},
+};
+
+pub struct IndexWriter<'a> {
+    index: &'a mut Index,
+    moment: Moment,
+}
+
+impl<'a> IndexWriter<'a> {
+    pub fn new(index: &'a mut Index, at: Timestamp) -> Self {
+        Self { moment: Moment::new(index.position() + 1, at), index }
+    }
+
+    #[inline]
+    fn view(&self) -> View<'_> {
+        self.index.view(self.moment)
+    }
+
+    /// The event since which a record has been in a bucket.
+    fn filed_since(&self, id: Id, bucket: Bucket) -> Position {
+        let view = self.view();
+        let filed = |record: &&Record| {
+            record.type_id != NO_TYPE && buckets(&view, record).contains(&bucket)
+        };
+        view.record_versions(id).take_while(filed).last().map_or(0, |record| record.since)
+    }
+
+    fn put_keyed(&mut self, relation: Relation, subject: Id, link: &Link, version: Edge) {
+        if is_keyed(relation) {
+            self.index
+                .directory
+                .keyed_links
+                .entry(&[relation as u32, subject, link.object, link.detail])
+                .0
+                .push(version);
+        }
+    }
+}
+
+impl State for IndexWriter<'_> {
+    fn id(&self, space: Space, name: &str) -> Option<Id> {
+        self.view().id(space, name)
+    }
+
+    fn name(&self, space: Space, id: Id) -> &str {
+        self.view().name_of(space, id)
+    }
+
+    fn count(&self, space: Space) -> Id {
+        self.view().count(space)
+    }
+
+    fn group_set(&self, set: Id) -> &[Id] {
+        self.view().groups_of(set)
+    }
+
+    fn entity(&self, space: Space, id: Id) -> Option<Entity> {
+        self.view().entity(space, id)
+    }
+
+    fn type_def(&self, id: Id) -> Option<&TypeDef> {
+        self.view().type_version(id)
+    }
+
+    fn record(&self, id: Id) -> Option<Record> {
+        self.view().record(id)
+    }
+
+    fn links_where(
+        &self,
+        relation: Relation,
+        subject: Id,
+        keep: impl Fn(&Link) -> bool,
+    ) -> impl Iterator<Item = Link> {
+        self.view().holding(relation, subject, keep)
+    }
+
+    fn links_on_record(&self, relation: Relation, subject: Id) -> impl Iterator<Item = Link> {
+        self.view().on_record(relation, subject)
+    }
+
+    fn sources(&self, relation: Relation, object: Id) -> impl Iterator<Item = Id> {
+        self.view().subjects(relation, object)
+    }
+
+    fn filed(&self, bucket: Bucket) -> impl Iterator<Item = Id> {
+        self.view().in_bucket(bucket)
+    }
+
+    fn sibling_buckets(&self, bucket: Bucket) -> impl Iterator<Item = Bucket> {
+        self.view().siblings(bucket)
+    }
+}
+
+impl StateMut for IndexWriter<'_> {
+    fn position(&self) -> Position {
+        self.moment.position
+    }
+
+    fn intern(&mut self, space: Space, name: &str) -> Id {
+        self.index.catalog.names[space as usize].intern(name, |name| name.into())
+    }
+
+    fn intern_group_set(&mut self, groups: &[Id]) -> Id {
+        self.index.catalog.group_sets.intern(groups, |groups| groups.into())
+    }
+
+    fn put_entity(&mut self, space: Space, id: Id, entity: Option<Entity>) {
+        let position = self.position();
+        let version = entity
+            .map_or(EntityVersion::absent(position), |entity| EntityVersion { position, entity });
+        self.index.directory.entities[space as usize]
+            .reach(id as usize, Timeline::default)
+            .push(version);
+    }
+
+    fn put_type(&mut self, id: Id, definition: TypeDef) {
+        self.index.directory.types.reach(id as usize, Timeline::default).push(Some(definition));
+    }
+
+    fn put_record(&mut self, id: Id, record: Option<Record>) {
+        let position = self.position();
+        let [old, new] = [self.record(id), record]
+            .map(|record| record.map(|record| buckets(self, &record)).unwrap_or_default());
+        for bucket in old.iter().filter(|bucket| !new.contains(bucket)) {
+            let since = self.filed_since(id, *bucket);
+            self.index.directory.buckets.entry(bucket).0.end((since, id), position);
+        }
+        let directory = &mut self.index.directory;
+        for bucket in new.iter().filter(|bucket| !old.contains(bucket)) {
+            let (members, is_new) = directory.buckets.entry(bucket);
+            members.begin(Member { id, from: position, to: OPEN });
+            if is_new {
+                directory.siblings.entry(&bucket.stem()).0.push(bucket.key);
+            }
+        }
+        self.index
+            .catalog
+            .records
+            .reach(id as usize, Timeline::default)
+            .push(record.unwrap_or(Record::absent(position)));
+    }
+
+    fn put_link(&mut self, relation: Relation, subject: Id, link: Link) {
+        self.remove_link(relation, subject, link.object, link.detail);
+        let directory = &mut self.index.directory;
+        directory.links[relation as usize].entry(subject).begin(Edge::open(link));
+        if relation.is_inverted() {
+            directory.sources[relation as usize].entry(link.object).begin(Member {
+                id: subject,
+                from: link.since,
+                to: OPEN,
+            });
+        }
+        self.put_keyed(relation, subject, &link, Edge::open(link));
+    }
+
+    fn remove_link(&mut self, relation: Relation, subject: Id, object: Id, detail: Id) -> bool {
+        let found = match is_keyed(relation) {
+            true => self.view().link(relation, subject, object, detail),
+            false => self
+                .links_on_record(relation, subject)
+                .find(|link| link.object == object && link.detail == detail),
+        };
+        let Some(link) = found else { return false };
+        let (position, directory) = (self.moment.position, &mut self.index.directory);
+        directory.links[relation as usize].entry(subject).end((link.since, object), position);
+        if relation.is_inverted() {
+            directory.sources[relation as usize].entry(object).end((link.since, subject), position);
+        }
+        self.put_keyed(relation, subject, &link, Edge::absent(position));
+        true
+    }
+}
