@@ -22,6 +22,11 @@ impl<'a> Members<'a> {
         if text.len() > MAX_LINE_BYTES {
             return Err(line_too_long());
         }
+        Self::parse_unbounded(text)
+    }
+
+    /// For text whose length the caller has bounded.
+    pub(crate) fn parse_unbounded(text: &'a str) -> Result<Self, Refusal> {
         let members: Self = serde_json::from_str(text).map_err(|error| not_json(&error))?;
         for (index, (name, _)) in members.0.iter().enumerate() {
             if members.0[..index].iter().any(|(earlier, _)| earlier == name) {

@@ -24,7 +24,7 @@ pub use decide::{Class, Question, Standing, Target, check, organization_filter};
 pub use event::{
     Entry, Event, Field, Kind, STORE_FIELDS, Shape, Value, check_id, write_json_string,
 };
-pub use explain::{Step, StepKind, explain};
+pub use explain::{Step, StepKind, action_absence, explain, resource_absence};
 pub use facts::{
     Entity, Id, Link, Options, Position, Principal, Record, Relation, Slot, Space, TypeDef,
 };

@@ -97,6 +97,12 @@ pub trait State {
         nearest(typed, self.all(space).map(|id| self.name(space, id)))
     }
 
+    /// Says that something does not exist, with a hint if it looks mistyped.
+    fn absence(&self, space: Space, name: &str) -> String {
+        let hint = self.suggest(space, name).map(|meant| format!("; did you mean {meant:?}?")).unwrap_or_default();
+        format!("{} {} does not exist at this time{hint}", space.noun(), quoted(name))
+    }
+
     fn unit_parent(&self, unit: Id) -> Option<Link> {
         self.links(Relation::UnitParent, unit).next()
     }

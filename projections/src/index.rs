@@ -229,10 +229,11 @@ impl Index {
         Ok(())
     }
 
-    /// Writes the two halves of a snapshot. The same events always give the same bytes.
-    pub fn save(&self, first: impl Write, second: impl Write) -> io::Result<()> {
-        save_half(&self.directory, first)?;
-        save_half(&self.catalog, second)
+    /// Writes the two halves of a snapshot, and calls `halfway` between them. The same events give the same bytes.
+    pub fn save(&self, mut out: impl Write, halfway: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
+        save_half(&self.directory, &mut out)?;
+        halfway()?;
+        save_half(&self.catalog, out)
     }
 
     pub fn load(first: impl Read + Send, second: impl Read) -> Result<Self, SnapshotError> {

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{Event, Field, Kind, Shape, Value, unknown_field, wrong_shape};
+use super::{Entry, Event, Field, Kind, Shape, Value, unknown_field, wrong_shape};
 use crate::{
     Refusal, Text, When, Zone,
     json::{self, Members},
@@ -39,6 +39,29 @@ impl Event {
         }
         event.check_form()?;
         Ok(event)
+    }
+}
+
+impl Entry {
+    /// Reads an exported line. A caller that must be sure of it writes the entry again and compares.
+    pub fn from_line(line: &str) -> Result<Self, Refusal> {
+        let members = Members::parse_unbounded(line)?;
+        let text = |name: &str| {
+            members.get(name).and_then(json::text).ok_or_else(|| Refusal(format!("the field {name:?} is missing")))
+        };
+        let mut event = Event::new(Kind::parse(&text("event")?)?);
+        for (field, raw) in members.iter().filter_map(|(name, raw)| Some((Field::from_name(name)?, raw))) {
+            event.set(field, value(field, raw, Zone::UTC)?);
+        }
+        Ok(Self {
+            position: text("position")?.parse().map_err(|_| Refusal("the position is not a number".into()))?,
+            at: text("at")?.parse()?,
+            recorded_at: text("recorded_at")?.parse()?,
+            writer: Text::new(text("writer")?),
+            commit: text("commit")?.parse().map_err(|_| Refusal("the commit is not a UUID".into()))?,
+            backfilled: members.get("backfilled") == Some("true"),
+            event,
+        })
     }
 }
 

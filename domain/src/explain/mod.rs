@@ -81,45 +81,35 @@ fn resolve<S: State>(
         return None;
     }
     let Some(target) = Target::find(state, question.resource) else {
-        missing_resource(story, question.resource);
+        match state.id(Space::Record, question.resource).and_then(|id| state.record_deleted_at(id)) {
+            Some(position) => story.deny(format!("record {} has been deleted", question.resource), position),
+            None => story.missing(resource_absence(state, question.resource), None),
+        }
         return None;
     };
-    let actions = target.class().actions(state);
-    let action = state.id(Space::Action, question.action).filter(|action| actions.contains(action));
-    if action.is_none() {
-        let names: Vec<_> =
-            actions.iter().map(|action| state.name(Space::Action, *action)).collect();
-        let hint = match nearest(question.action, names.iter().copied()) {
-            Some(meant) => format!("did you mean {meant:?}?"),
-            None => format!("its actions are {}", names.join(", ")),
-        };
-        let defined = match target.class() {
-            Class::Records(type_id) => state.type_def(type_id).map(|definition| definition.since),
-            Class::Capabilities => None,
-        };
-        story.missing(
-            format!("{} has no action {}; {hint}", question.resource, quoted(question.action)),
-            defined,
-        );
+    if let Some(text) = action_absence(state, target.class(), question.resource, question.action) {
+        let defined = if let Class::Records(type_id) = target.class() { story.since(Space::Type, type_id) } else { None };
+        story.missing(text, defined);
+        return None;
     }
-    Some((user, target, action?))
+    Some((user, target, state.id(Space::Action, question.action)?))
 }
 
-fn missing_resource<S: State>(story: &mut Story<'_, S>, resource: &str) {
-    let state = story.state;
-    if let Some(position) =
-        state.id(Space::Record, resource).and_then(|id| state.record_deleted_at(id))
-    {
-        return story.deny(format!("record {resource} has been deleted"), position);
-    }
+/// Says which part of a resource that does not exist is unknown.
+pub fn resource_absence(state: &impl State, resource: &str) -> String {
     match resource.split_once(':') {
-        Some(("capability", name)) => story.unknown(Space::Capability, name),
-        Some((type_name, _)) if state.find(Space::Type, type_name).is_some() => {
-            story.unknown(Space::Record, resource)
-        }
-        Some((type_name, _)) => story.unknown(Space::Type, type_name),
-        None => story.unknown(Space::Type, resource),
+        // A capability may be named later, so this must not list or hint at any.
+        Some(("capability", name)) => format!("no role has been given the capability {}", quoted(name)),
+        Some((type_name, _)) if state.find(Space::Type, type_name).is_some() => state.absence(Space::Record, resource),
+        Some((type_name, _)) => state.absence(Space::Type, type_name),
+        None => state.absence(Space::Type, resource),
     }
+}
+
+/// Says that a resource has no such action, if it has none.
+pub fn action_absence(state: &impl State, class: Class, resource: &str, action: &str) -> Option<String> {
+    let names: Vec<_> = class.actions(state).iter().map(|action| state.name(Space::Action, *action)).collect();
+    (!names.contains(&action)).then(|| format!("{resource} has no action {}; {}", quoted(action), choose_from(action, &names)))
 }
 
 fn capability<S: State>(story: &mut Story<'_, S>, user: Id, roles: &IdSet, capability: Id) {

@@ -8,7 +8,6 @@ use super::{Step, StepKind};
 use crate::{
     Id, IdSet, Link, Position, Principal, Record, Relation, Space, State, Zone,
     groups::{self, Principals},
-    quoted,
 };
 
 pub type Node = (Space, Id);
@@ -123,21 +122,9 @@ impl<'a, S: State> Story<'a, S> {
     pub fn find(&mut self, space: Space, name: &str) -> Option<Id> {
         let found = self.state.find(space, name);
         if found.is_none() {
-            self.unknown(space, name);
+            self.missing(self.state.absence(space, name), None);
         }
         found
-    }
-
-    pub fn unknown(&mut self, space: Space, name: &str) {
-        let hint = self
-            .state
-            .suggest(space, name)
-            .map(|meant| format!("; did you mean {meant:?}?"))
-            .unwrap_or_default();
-        self.missing(
-            format!("{} {} does not exist at this time{hint}", space.noun(), quoted(name)),
-            None,
-        );
     }
 
     /// How the user comes to have this principal.

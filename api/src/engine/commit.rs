@@ -1,0 +1,174 @@
+//! Turns a caller's events into entries: stamps them, validates them against a draft of the indexes, and
+//! moves profiles out of them.
+
+use std::{fmt, sync::Arc};
+
+use permlog_domain::{
+    Entry, Event, Field, Kind, Refusal, Text, Timestamp, Value, limits::MAX_COMMIT_EVENTS, refuse, validate,
+};
+use permlog_projections::{Index, Moment};
+use permlog_store::{Profile, ProfileChange};
+use uuid::Uuid;
+
+use super::{Engine, Published};
+use crate::{AsOf, Error, ErrorKind, Problem, Result};
+
+/// A refused commit is read on for further problems until there are this many.
+pub const MAX_PROBLEMS: usize = 50;
+
+/// Where an event stands in its input: `Place("line", 12)`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Place(pub &'static str, pub u64);
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.0, self.1)
+    }
+}
+
+/// An event, or why the input at that place is not one.
+#[derive(Debug)]
+pub struct Input {
+    pub place: Place,
+    pub event: Result<Event, Refusal>,
+}
+
+/// Read as they are stored, so a commit of millions needs little memory.
+pub type Inputs = Box<dyn Iterator<Item = Input> + Send>;
+
+/// Events to be stored all together or not at all.
+pub struct Commit {
+    pub inputs: Inputs,
+    /// Whether events may carry `at`.
+    pub backfill: bool,
+    pub expected_position: Option<u64>,
+    /// The caller's key, and a digest of the request that it stands for.
+    pub idempotency: Option<(String, String)>,
+}
+
+impl Commit {
+    pub fn new(inputs: Inputs, backfill: bool) -> Self {
+        Self { inputs, backfill, expected_position: None, idempotency: None }
+    }
+
+    pub fn of(events: Vec<Event>, backfill: bool) -> Self {
+        let inputs = events.into_iter().zip(1..).map(|(event, number)| Input { place: Place("event", number), event: Ok(event) });
+        Self::new(Box::new(inputs), backfill)
+    }
+}
+
+pub struct Stamp<'a> {
+    pub time: Timestamp,
+    pub writer: &'a Text,
+    pub commit: Uuid,
+}
+
+/// Applies a commit to `draft` and hands each entry to `keep`. After an error, both are to be thrown away.
+pub fn stage(draft: &mut Index, commit: Commit, stamp: &Stamp<'_>, mut keep: impl FnMut(Entry, Option<ProfileChange>)) -> Result<()> {
+    let position = u64::from(draft.position());
+    if let Some(expected) = commit.expected_position.filter(|expected| *expected != position) {
+        let message = format!("the log is at position {position}, not at the expected {expected}; read what has changed and try again");
+        return Err(Error::new(ErrorKind::Conflict, message));
+    }
+    let (mut problems, mut defined_types) = (Vec::new(), Vec::new());
+    let problem = |event, place: Place, refusal: Refusal| Problem { event, place: place.to_string(), message: refusal.0 };
+    for (Input { place, event }, number) in commit.inputs.zip(1..) {
+        if number > MAX_COMMIT_EVENTS {
+            let refusal = Refusal(format!("a commit holds at most {MAX_COMMIT_EVENTS} events; split the input"));
+            problems.push(problem(number, place, refusal));
+            break;
+        }
+        match event.and_then(|event| admit(draft, event, commit.backfill, stamp)) {
+            Ok((entry, profile)) => {
+                if entry.event.get(Field::SuperUserRecord).is_some() {
+                    defined_types.extend(entry.event.text(Field::Type).map(|name| (number, place, Text::new(name))));
+                }
+                if problems.is_empty() {
+                    keep(entry, profile);
+                }
+            }
+            Err(refusal) => problems.push(problem(number, place, refusal)),
+        }
+        if problems.len() == MAX_PROBLEMS {
+            break;
+        }
+    }
+    if problems.is_empty() {
+        let end = draft.view(Moment::new(draft.position(), stamp.time));
+        let dangling = |(number, place, name): (u64, Place, Text)| Some(problem(number, place, validate::check_super_user_record(&end, &name).err()?));
+        problems.extend(defined_types.into_iter().filter_map(dangling).take(MAX_PROBLEMS));
+    }
+    if problems.is_empty() { Ok(()) } else { Err(Error::refused(problems)) }
+}
+
+fn admit(draft: &mut Index, mut event: Event, backfill: bool, stamp: &Stamp<'_>) -> Result<(Entry, Option<ProfileChange>), Refusal> {
+    event.check_form()?;
+    let given = event.at.take();
+    if let Some(at) = given {
+        check_backfill(at, backfill, draft.time_of(draft.position()), stamp.time)?;
+    }
+    let (at, position) = (given.unwrap_or(stamp.time), u64::from(draft.position()) + 1);
+    if event.get(Field::Actor).is_none() && event.get(Field::Source).is_none() {
+        event.set(Field::Actor, Value::Text(stamp.writer.clone()));
+    }
+    let profile = detach_profile(&mut event, position)?;
+    draft.apply(&mut event, at)?;
+    let (recorded_at, writer, commit) = (stamp.time, stamp.writer.clone(), stamp.commit);
+    Ok((Entry { position, at, recorded_at, writer, commit, backfilled: given.is_some(), event }, profile))
+}
+
+fn check_backfill(at: Timestamp, allowed: bool, last_at: Option<Timestamp>, now: Timestamp) -> Result<(), Refusal> {
+    if !allowed {
+        refuse!("only a backfill may give \"at\"; remove it, or use --backfill (over HTTP, a token with the backfill scope)");
+    }
+    if at > now {
+        refuse!("\"at\" ({at}) is in the future; a change is written when it takes effect");
+    }
+    if let Some(last) = last_at.filter(|last| at < *last) {
+        refuse!(
+            "\"at\" ({at}) is before the event ahead of it ({last}), and history is loaded oldest first. Sort the input by time. \
+             If the store already holds later events, load the older history into a new store with --backfill, then the later"
+        );
+    }
+    Ok(())
+}
+
+/// Leaves a salted hash in the event in place of the name and addresses.
+fn detach_profile(event: &mut Event, position: u64) -> Result<Option<ProfileChange>, Refusal> {
+    if !matches!(event.kind, Kind::UserProfileSet | Kind::UserProfileErased) {
+        return Ok(None);
+    }
+    let user = Text::new(event.required(Field::User)?);
+    if event.kind == Kind::UserProfileErased {
+        return Ok(Some(ProfileChange::Erase { user, position }));
+    }
+    let mut take = |field| match event.take(field) {
+        Some(Value::Text(text)) => Some(text),
+        _ => None,
+    };
+    let mut salt = [0; 16];
+    getrandom::fill(&mut salt).map_err(|cause| Refusal(format!("cannot draw a random salt: {cause}")))?;
+    let profile = Profile { user, position, salt: hex::encode(salt), name: take(Field::Name), username: take(Field::Username), email: take(Field::Email) };
+    event.set(Field::ProfileHash, profile.hash());
+    Ok(Some(ProfileChange::Set(profile)))
+}
+
+/// The store as it would be after a commit.
+pub struct Preview {
+    pub before: Arc<Published>,
+    pub after: Index,
+    /// The entries that follow `before`.
+    pub entries: Vec<Entry>,
+    pub time: Timestamp,
+}
+
+impl Engine {
+    /// Validates a commit as a write would, and stores nothing. It blocks.
+    pub fn preview(&self, commit: Commit, writer: &Text) -> Result<Preview> {
+        let (before, now) = self.wait(self.moment(&AsOf::now()))?;
+        let (mut after, mut entries) = (before.index.clone(), Vec::new());
+        let stamp = Stamp { time: now.time, writer, commit: Uuid::nil() };
+        stage(&mut after, commit, &stamp, |entry, _| entries.push(entry))?;
+        Ok(Preview { before, after, entries, time: now.time })
+    }
+}

@@ -1,0 +1,83 @@
+//! An open store: its indexes as last published, the one writer, and the rules of time.
+
+mod commit;
+mod entries;
+mod follower;
+mod open;
+mod replay;
+mod snapshot;
+mod timekeeper;
+mod writer;
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
+
+pub use commit::{Commit, Input, Inputs, MAX_PROBLEMS, Place, Preview};
+pub use open::{Location, Options};
+use permlog_projections::Index;
+use permlog_store::{EventStore, Head, Log, merkle::Prover};
+pub use replay::rebuild;
+use snapshot::Cache;
+use timekeeper::Timekeeper;
+use tokio::{runtime::Handle, sync::watch};
+pub use writer::{Job, JournalWrite};
+
+use crate::{Error, ErrorKind, Result};
+
+/// The indexes of exactly the durable events. It never changes; a commit publishes a new one.
+pub struct Published {
+    pub index: Index,
+    pub head: Head,
+}
+
+impl Published {
+    pub fn position(&self) -> u64 {
+        self.head.size(Log::Events)
+    }
+}
+
+pub struct Engine {
+    pub store: Arc<dyn EventStore>,
+    pub options: Options,
+    pub runtime: Handle,
+    pub provers: [tokio::sync::Mutex<Prover>; 2],
+    /// The store itself where it is a folder, for what only that kind can do.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
+    embedded: Option<Arc<permlog_store::embedded::SledStore>>,
+    timekeeper: Mutex<Timekeeper>,
+    /// Held while a new [`Published`] is made from the last.
+    advancing: tokio::sync::Mutex<()>,
+    /// Ticks whenever something is published or a commit ends.
+    changes: watch::Sender<()>,
+    jobs: mpsc::Sender<writer::Queued>,
+    cache: Cache,
+    blocks: Mutex<entries::RecentBlocks>,
+}
+
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Runs work that computes or blocks on a thread meant for that.
+pub async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.unwrap_or_else(|cause| Err(Error::new(ErrorKind::Unavailable, format!("the work was cut short: {cause}"))))
+}
+
+impl Engine {
+    pub fn published(&self) -> Arc<Published> {
+        lock(&self.timekeeper).published.clone()
+    }
+
+    /// Waits for async work from a thread outside the runtime.
+    pub fn wait<T>(&self, work: impl Future<Output = T>) -> T {
+        self.runtime.block_on(work)
+    }
+
+    pub fn subscribe(&self) -> watch::Receiver<()> {
+        self.changes.subscribe()
+    }
+
+    #[cfg(feature = "cli")]
+    pub fn announce_server(&self, url: &str) -> Result<()> {
+        Ok(self.embedded.as_ref().map_or(Ok(()), |store| store.announce_server(url))?)
+    }
+}

@@ -1,0 +1,227 @@
+//! Keeps the past from changing: which times may be answered, and how a commit is stamped.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use permlog_domain::{Position, Timestamp, When};
+use permlog_projections::Moment;
+
+use super::{Engine, Published, lock};
+use crate::{AsOf, Error, ErrorKind, Result};
+
+/// While a commit has been in flight no longer than this, "now" is the instant before its stamp, so that
+/// questions about the present need not wait for a sync. After that they wait, so that expiries are not held back.
+const COMMIT_GRACE_MICROS: i64 = 100_000;
+/// How long a question waits for a shared store to confirm its head.
+const CONFIRM_TIMEOUT: Duration = Duration::from_secs(1);
+
+pub fn clock() -> Timestamp {
+    chrono::Utc::now().into()
+}
+
+pub struct Timekeeper {
+    pub published: Arc<Published>,
+    /// Every commit stamped up to this time is published, and no later one will be stamped so.
+    pub settled: Timestamp,
+    /// The stamp of the commit being written. It is after `settled`.
+    pub in_flight: Option<Timestamp>,
+    /// When a shared store last showed its head and clock to this process.
+    pub confirmed: Instant,
+    /// Set for good once a shared log is seen to have gone backwards.
+    pub diverged: Option<Error>,
+}
+
+enum Outcome {
+    Ready(Moment),
+    WaitForCommit,
+    /// Only the shared store knows enough.
+    AskStore(Error),
+}
+
+impl Timekeeper {
+    pub fn new(published: Published) -> Self {
+        let settled = published.head.sealed;
+        Self { published: Arc::new(published), settled, in_flight: None, confirmed: Instant::now(), diverged: None }
+    }
+
+    pub fn publish(&mut self, published: Arc<Published>) -> Arc<Published> {
+        self.settled = self.settled.max(published.head.sealed);
+        std::mem::replace(&mut self.published, published)
+    }
+
+    #[inline]
+    fn resolve(&mut self, asked: &AsOf, max_staleness: Option<Duration>) -> Result<Outcome> {
+        if let Some(error) = &self.diverged {
+            return Err(error.clone());
+        }
+        let end = self.published.position();
+        if let Some(position) = asked.position.max(asked.min_position).filter(|position| *position > end) {
+            let error = Error::invalid(format!("position {position} is past the end of the log, which has {end} events"));
+            return if max_staleness.is_some() { Ok(Outcome::AskStore(error)) } else { Err(error) };
+        }
+        let limit = asked.position.unwrap_or(end) as Position;
+        let time = match asked.time {
+            None if asked.position.is_some() => {
+                return Ok(Outcome::Ready(Moment::new(limit, self.published.index.time_of(limit).unwrap_or(Timestamp::MIN))));
+            }
+            Some(date @ When::Date(_)) if date.is_today(asked.zone, self.now(max_staleness.is_some())) => None,
+            time => time.map(|time| time.last(asked.zone)),
+        };
+        let time = match (time, max_staleness) {
+            (Some(time), _) if time <= self.settled => time,
+            (Some(time), Some(_)) => return Ok(Outcome::AskStore(future(time, self.settled))),
+            (None, Some(bound)) if self.confirmed.elapsed() > bound => return Ok(Outcome::AskStore(stale(bound))),
+            (None, Some(_)) => self.settled,
+            (time, None) => match self.settle(time)? {
+                Some(time) => time,
+                None => return Ok(Outcome::WaitForCommit),
+            },
+        };
+        Ok(Outcome::Ready(self.published.index.moment(time, limit)))
+    }
+
+    /// A shared store has one clock for all, the database's.
+    fn now(&self, is_shared: bool) -> Timestamp {
+        if is_shared { self.settled } else { clock().max(self.in_flight.unwrap_or(self.settled)) }
+    }
+
+    /// Makes a time, or now, answerable. `None` if a commit in flight must end first.
+    fn settle(&mut self, time: Option<Timestamp>) -> Result<Option<Timestamp>> {
+        let now = self.now(false);
+        let time = match (time, self.in_flight) {
+            (Some(time), _) if time > now => return Err(future(time, now)),
+            (None, Some(stamp)) if now.micros() - stamp.micros() < COMMIT_GRACE_MICROS => stamp.plus_micros(-1),
+            (time, _) => time.unwrap_or(now),
+        };
+        if self.in_flight.is_some_and(|stamp| stamp <= time) {
+            return Ok(None);
+        }
+        self.settled = self.settled.max(time);
+        Ok(Some(time))
+    }
+}
+
+fn future(time: Timestamp, now: Timestamp) -> Error {
+    Error::invalid(format!("{time} is in the future (it is now {now}); ask about an earlier time, or leave the time out"))
+}
+
+fn stale(bound: Duration) -> Error {
+    let message = format!(
+        "this process has not been able to confirm the database's head for over {} ms, so it answers only about earlier times; \
+         try again, or ask another server",
+        bound.as_millis()
+    );
+    Error::new(ErrorKind::Unavailable, message)
+}
+
+impl Engine {
+    /// The indexes and the moment at which to read them.
+    #[inline]
+    pub async fn moment(&self, asked: &AsOf) -> Result<(Arc<Published>, Moment)> {
+        match self.try_moment(asked)? {
+            Ok(ready) => Ok(ready),
+            Err(_) => Box::pin(self.wait_for_moment(asked)).await,
+        }
+    }
+
+    #[inline]
+    fn try_moment(&self, asked: &AsOf) -> Result<Result<(Arc<Published>, Moment), Outcome>> {
+        let max_staleness = self.store.is_shared().then_some(self.options.max_staleness);
+        let mut timekeeper = lock(&self.timekeeper);
+        Ok(match timekeeper.resolve(asked, max_staleness)? {
+            Outcome::Ready(moment) => Ok((timekeeper.published.clone(), moment)),
+            other => Err(other),
+        })
+    }
+
+    async fn wait_for_moment(&self, asked: &AsOf) -> Result<(Arc<Published>, Moment)> {
+        let (mut changes, mut store_asked) = (self.subscribe(), false);
+        loop {
+            match self.try_moment(asked)? {
+                Ok(ready) => return Ok(ready),
+                Err(Outcome::AskStore(error)) if store_asked => return Err(error),
+                Err(Outcome::AskStore(error)) => {
+                    // A question about a time waits for commits in flight, however long. One about now does not.
+                    let patience = if error.kind() == ErrorKind::Unavailable { CONFIRM_TIMEOUT } else { Duration::MAX };
+                    match tokio::time::timeout(patience, self.follow(true)).await {
+                        Ok(Ok(())) => store_asked = true,
+                        Ok(Err(cause)) if error.kind() != ErrorKind::Unavailable => return Err(cause),
+                        _ => return Err(error),
+                    }
+                }
+                Err(_) => drop(changes.changed().await),
+            }
+        }
+    }
+
+    /// The time of the latest answer or commit, or the clock's if that is later.
+    pub fn now(&self) -> Timestamp {
+        lock(&self.timekeeper).now(self.store.is_shared())
+    }
+
+    /// How long ago a shared store last confirmed its head; zero for an embedded one.
+    #[cfg(feature = "cli")]
+    pub fn staleness(&self) -> Duration {
+        if self.store.is_shared() { lock(&self.timekeeper).confirmed.elapsed() } else { Duration::ZERO }
+    }
+
+    /// Picks the stamp for a write. Questions about that time wait until the returned value is dropped.
+    pub(super) fn begin_flight(&self, sealed: Timestamp, shared_clock: Option<Timestamp>) -> Result<Flight<'_>> {
+        let mut timekeeper = lock(&self.timekeeper);
+        timekeeper.diverged.clone().map_or(Ok(()), Err)?;
+        let stamp = shared_clock.unwrap_or_else(clock).max(timekeeper.settled.max(sealed).plus_micros(1));
+        timekeeper.in_flight = Some(stamp);
+        Ok(Flight { engine: self, stamp })
+    }
+}
+
+pub struct Flight<'a> {
+    engine: &'a Engine,
+    pub stamp: Timestamp,
+}
+
+impl Flight<'_> {
+    /// Publishes the commit. `began` is when its transaction did. Returns what it replaces.
+    pub fn land(self, published: Published, began: Instant) -> Arc<Published> {
+        let mut timekeeper = lock(&self.engine.timekeeper);
+        (timekeeper.in_flight, timekeeper.confirmed) = (None, timekeeper.confirmed.max(began));
+        timekeeper.publish(Arc::new(published))
+    }
+}
+
+impl Drop for Flight<'_> {
+    fn drop(&mut self) {
+        lock(&self.engine.timekeeper).in_flight = None;
+        self.engine.changes.send_replace(());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn timekeeper() -> Timekeeper {
+        Timekeeper::new(Published { index: Default::default(), head: Default::default() })
+    }
+
+    #[test]
+    fn a_time_at_or_after_a_commit_in_flight_waits_for_it() {
+        let (mut timekeeper, stamp) = (timekeeper(), clock().plus_micros(-10 * COMMIT_GRACE_MICROS));
+        timekeeper.in_flight = Some(stamp);
+        assert_eq!(timekeeper.settle(Some(stamp)).unwrap(), None);
+        assert_eq!(timekeeper.settle(None).unwrap(), None);
+        assert_eq!(timekeeper.settle(Some(stamp.plus_micros(-1))).unwrap(), Some(stamp.plus_micros(-1)));
+    }
+
+    #[test]
+    fn now_never_goes_back_with_the_clock() {
+        let (mut timekeeper, ahead) = (timekeeper(), clock().plus_micros(3_600_000_000));
+        timekeeper.settled = ahead;
+        assert_eq!(timekeeper.settle(None).unwrap(), Some(ahead));
+        assert!(timekeeper.settle(Some(ahead.plus_micros(1))).is_err());
+        timekeeper.in_flight = Some(ahead.plus_micros(1));
+        assert_eq!(timekeeper.settle(None).unwrap(), Some(ahead));
+    }
+}

@@ -1,0 +1,180 @@
+//! The one thread that writes. Whatever is waiting when it starts a write shares that write's sync.
+
+use std::{
+    sync::{Arc, Weak, mpsc},
+    time::Instant,
+};
+
+use permlog_domain::{Text, Timestamp};
+use permlog_projections::Index;
+use permlog_store::{Batch, Log, Transaction};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use sha2::{Digest, Sha256};
+use tokio::sync::oneshot;
+use uuid::Uuid;
+
+use super::{
+    Commit, Engine, Published,
+    commit::{Stamp, stage},
+};
+use crate::{Error, ErrorKind, Receipt, Result};
+
+const MAX_JOBS_PER_SYNC: usize = 1024;
+/// A commit larger than this gets a write of its own, so that it does not hold up those queued before it.
+const MAX_SHARING_EVENTS: usize = 10_000;
+
+pub enum Job {
+    Events(Commit),
+    Journal(JournalWrite),
+}
+
+/// Gets a setting's value, and gives the new one or refuses the job.
+pub type SettingChange = Box<dyn FnOnce(Option<String>, Timestamp) -> Result<String> + Send>;
+
+pub struct JournalWrite {
+    /// The writer adds `entry`, `caller` and `recorded_at` to each.
+    pub entries: Vec<Map<String, Value>>,
+    pub setting: Option<(String, SettingChange)>,
+}
+
+pub struct Queued {
+    job: Job,
+    writer: Text,
+    reply: oneshot::Sender<Result<Receipt>>,
+}
+
+impl Queued {
+    fn is_small(&self) -> bool {
+        match &self.job {
+            Job::Events(commit) => commit.inputs.size_hint().1.is_some_and(|most| most <= MAX_SHARING_EVENTS),
+            Job::Journal(_) => true,
+        }
+    }
+}
+
+/// What an idempotency key remembers.
+#[derive(Serialize, Deserialize)]
+struct Remembered {
+    request: String,
+    position: u64,
+    events: u64,
+    commit: Uuid,
+}
+
+impl Engine {
+    /// Returns once the job is durable.
+    pub async fn write(&self, job: Job, writer: Text) -> Result<Receipt> {
+        let (reply, outcome) = oneshot::channel();
+        let stopped = || Error::new(ErrorKind::OutcomeUnknown, "the writer stopped unexpectedly; open the store again and look at its log");
+        self.jobs.send(Queued { job, writer, reply }).map_err(|_| stopped())?;
+        outcome.await.map_err(|_| stopped())?
+    }
+
+    async fn write_together(&self, jobs: Vec<(Job, Text)>) -> Result<(Vec<Result<Receipt>>, Option<Arc<Published>>)> {
+        let began = Instant::now();
+        let known = self.published();
+        let mut transaction = self.store.begin().await?;
+        let _advancing = self.advancing.lock().await;
+        let before = self.advance(&known, transaction.head().clone()).await?;
+        let flight = self.begin_flight(transaction.head().sealed, transaction.clock())?;
+        let mut write = Write { index: before.index.clone(), batch: Batch::after(transaction.head()), time: flight.stamp };
+        let mut outcomes = Vec::with_capacity(jobs.len());
+        for (job, writer) in jobs {
+            outcomes.push(match job {
+                Job::Events(commit) => write.events(&mut *transaction, commit, &writer).await,
+                Job::Journal(journal) => write.journal(&mut *transaction, journal, &writer).await,
+            });
+        }
+        // A retry is answered from a commit that a broken connection may have left short of the standbys.
+        let confirms_retry = self.store.is_shared() && outcomes.iter().any(Result::is_ok);
+        if write.batch.is_empty() && !confirms_retry {
+            return Ok((outcomes, None));
+        }
+        write.batch.seal_through(flight.stamp);
+        let head = transaction.commit(write.batch).await?;
+        Ok((outcomes, Some(flight.land(Published { index: write.index, head }, began))))
+    }
+}
+
+pub fn run(engine: &Weak<Engine>, queue: &mpsc::Receiver<Queued>) {
+    let mut held_back = None;
+    while let Some(first) = held_back.take().or_else(|| queue.recv().ok()) {
+        let Some(engine) = engine.upgrade() else { return };
+        let mut group = vec![first];
+        while group[0].is_small() && group.len() < MAX_JOBS_PER_SYNC && held_back.is_none() {
+            let Ok(next) = queue.try_recv() else { break };
+            if next.is_small() { group.push(next) } else { held_back = Some(next) }
+        }
+        let (jobs, replies): (Vec<_>, Vec<_>) = group.into_iter().map(|queued| ((queued.job, queued.writer), queued.reply)).unzip();
+        let (outcomes, replaced) = engine.wait(engine.write_together(jobs)).unwrap_or_else(|error| (vec![Err(error); replies.len()], None));
+        drop(engine);
+        for (reply, outcome) in replies.into_iter().zip(outcomes) {
+            // A caller that has gone needs no answer.
+            let _ = reply.send(outcome);
+        }
+        // Freeing the pages that the commit replaced can wait until its callers have their answers.
+        drop(replaced);
+    }
+}
+
+struct Write {
+    index: Index,
+    batch: Batch,
+    time: Timestamp,
+}
+
+impl Write {
+    async fn setting(&self, transaction: &mut dyn Transaction, key: &str) -> Result<Option<String>> {
+        match self.batch.setting(key) {
+            Some(value) => Ok(Some(value.to_owned())),
+            None => Ok(transaction.setting(key).await?),
+        }
+    }
+
+    async fn events(&mut self, transaction: &mut dyn Transaction, mut commit: Commit, writer: &Text) -> Result<Receipt> {
+        let key = |(key, request)| (format!("idempotency/{}", hex::encode(Sha256::digest(format!("{writer}\n{key}")))), request);
+        let idempotency = commit.idempotency.take().map(key);
+        if let Some((key, request)) = &idempotency
+            && let Some(value) = self.setting(transaction, key).await?
+        {
+            let earlier: Remembered = serde_json::from_str(&value).map_err(Error::damaged)?;
+            if earlier.request != *request {
+                return Err(Error::new(ErrorKind::Refused, "this idempotency key was used for other events; use a new key for each commit"));
+            }
+            return Ok(Receipt { position: earlier.position, events: earlier.events, commit: earlier.commit });
+        }
+        let (mut draft, mark) = (self.index.clone(), self.batch.mark());
+        let stamp = Stamp { time: self.time, writer, commit: Uuid::new_v4() };
+        let staged = stage(&mut draft, commit, &stamp, |entry, profile| {
+            self.batch.push_entry(&entry);
+            profile.into_iter().for_each(|change| self.batch.change_profile(change));
+        });
+        if let Err(error) = staged {
+            self.batch.rewind(mark);
+            return Err(error);
+        }
+        let (position, events) = (u64::from(draft.position()), u64::from(draft.position() - self.index.position()));
+        self.index = draft;
+        if let Some((key, request)) = idempotency {
+            let remembered = Remembered { request, position, events, commit: stamp.commit };
+            self.batch.set(key, serde_json::json!(remembered).to_string());
+        }
+        Ok(Receipt { position, events, commit: stamp.commit })
+    }
+
+    async fn journal(&mut self, transaction: &mut dyn Transaction, journal: JournalWrite, writer: &Text) -> Result<Receipt> {
+        if let Some((key, change)) = journal.setting {
+            let value = change(self.setting(transaction, &key).await?, self.time)?;
+            self.batch.set(key, value);
+        }
+        let events = journal.entries.len() as u64;
+        for mut entry in journal.entries {
+            entry.insert("entry".into(), (self.batch.head().size(Log::Journal) + 1).into());
+            entry.insert("caller".into(), writer.as_str().into());
+            entry.insert("recorded_at".into(), self.time.to_string().into());
+            self.batch.push_journal_line(&Value::Object(entry).to_string());
+        }
+        Ok(Receipt { position: self.batch.head().size(Log::Journal), events, commit: Uuid::nil() })
+    }
+}

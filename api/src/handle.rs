@@ -1,0 +1,216 @@
+//! The embeddable handle.
+
+use std::{
+    io::{BufRead, Write},
+    path::Path,
+    str::FromStr,
+    sync::Arc,
+};
+
+use permlog_domain::{Text, Zone};
+use permlog_store::{Log, backup};
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use uuid::Uuid;
+
+use crate::{
+    AsOf, Check, Error, Options, Replayed, Report, Result, Row, Verification, View,
+    engine::{Commit, Engine, Job, Location, off_thread},
+    progress::Progress,
+    query::{Defaults, Query},
+    report::{Cell, Column, Sink},
+};
+
+/// A change, read from the JSON that `docs/events.md` describes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Event(pub(crate) permlog_domain::Event);
+
+impl FromStr for Event {
+    type Err = Error;
+
+    /// Bare dates are read in UTC.
+    fn from_str(json: &str) -> Result<Self> {
+        Ok(Self(permlog_domain::Event::from_json(json, Zone::UTC)?))
+    }
+}
+
+impl TryFrom<serde_json::Value> for Event {
+    type Error = Error;
+
+    fn try_from(json: serde_json::Value) -> Result<Self> {
+        json.to_string().parse()
+    }
+}
+
+/// Conditions on a commit. Start from [`Append::default`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Append {
+    /// Whether events may carry `at`, to load history from elsewhere.
+    pub backfill: bool,
+    /// Stores the commit only if the log has exactly this many events.
+    pub expected_position: Option<u64>,
+    /// Sending the same events with the same key again stores nothing and returns the first receipt.
+    pub idempotency_key: Option<String>,
+}
+
+/// Proof that a commit is durable.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Receipt {
+    /// The position of its last event.
+    pub position: u64,
+    /// How many events it holds.
+    pub events: u64,
+    /// The `commit` of each of them.
+    pub commit: Uuid,
+}
+
+/// An open store. Clones share it, and it may be used from many tasks at once. It needs a tokio runtime.
+#[derive(Clone)]
+pub struct Permlog {
+    pub(crate) engine: Arc<Engine>,
+    writer: Text,
+}
+
+impl Permlog {
+    /// Opens the store in a folder or at a `postgres://` URL, and creates it if there is none.
+    pub async fn open(location: impl AsRef<Path>) -> Result<Self> {
+        Self::open_with(location, Options::default()).await
+    }
+
+    /// As [`Permlog::open`], with options.
+    pub async fn open_with(location: impl AsRef<Path>, options: Options) -> Result<Self> {
+        Engine::open(&Location::parse(location.as_ref())?, options).await.map(Self::over)
+    }
+
+    /// Creates a store from what [`Permlog::backup`] wrote. It fails if there is a store already.
+    pub async fn restore(location: impl AsRef<Path>, backup: impl BufRead + Send + 'static, options: Options) -> Result<Self> {
+        let location = Location::parse(location.as_ref())?;
+        let backup = off_thread(|| Ok(backup::read(backup)?)).await?;
+        Engine::restore(&location, backup, options).await.map(Self::over)
+    }
+
+    fn over(engine: Arc<Engine>) -> Self {
+        Self { writer: engine.options.writer_name(), engine }
+    }
+
+    /// Stores the events as one commit, all or none, and returns once it is durable.
+    pub async fn append(&self, events: impl IntoIterator<Item = Event>) -> Result<Receipt> {
+        self.append_with(events, Append::default()).await
+    }
+
+    /// As [`Permlog::append`], with conditions.
+    pub async fn append_with(&self, events: impl IntoIterator<Item = Event>, append: Append) -> Result<Receipt> {
+        self.engine.write(Job::Events(append.commit(events)), self.writer.clone()).await
+    }
+
+    /// The store as of a moment. A time in the future, or a position past the end, is an error.
+    #[inline]
+    pub async fn view(&self, as_of: AsOf) -> Result<View> {
+        self.engine.view(&as_of).await
+    }
+
+    /// Answers a question in the JSON form of `permlog query`.
+    pub async fn query(&self, question: &serde_json::Value) -> Result<serde_json::Value> {
+        let (text, defaults, mut answer) = (question.to_string(), Defaults::default(), Vec::new());
+        self.engine.answer(&Query::parse(&text, &defaults)?, &self.writer, &mut answer).await?;
+        serde_json::from_slice(&answer).map_err(Error::invalid)
+    }
+
+    /// Decides, and returns the answer and its id once it is durable in the journal.
+    pub async fn record(&self, view: &View, check: Check<'_>) -> Result<(bool, Uuid)> {
+        let allowed = view.check(check);
+        Ok((allowed, self.engine.record_one(view, check, allowed, self.writer.clone()).await?))
+    }
+
+    /// Decides one recorded decision, or all, again from the raw events and without the indexes.
+    pub async fn replay(&self, decision: Option<Uuid>) -> Result<Replayed> {
+        let engine = self.engine.clone();
+        off_thread(move || engine.replay_decisions(decision, &Progress::default())).await
+    }
+
+    /// Folds a report's rows into `state`, on a thread that may block. The rows are not kept.
+    pub async fn report<S: Send + 'static>(&self, report: Report, state: S, each: impl FnMut(&mut S, Row<'_>) + Send + 'static) -> Result<S> {
+        let engine = self.engine.clone();
+        off_thread(move || {
+            let mut fold = Fold { columns: report.kind.columns(), state, each };
+            engine.run_report(&engine.wait(engine.pin(report))?, &mut fold, &Progress::default())?;
+            Ok(fold.state)
+        })
+        .await
+    }
+
+    /// Folds in the rows of [`Report::diff`] that a commit would cause, and stores nothing.
+    pub async fn dry_run<S: Send + 'static>(
+        &self,
+        events: impl IntoIterator<Item = Event>,
+        append: Append,
+        state: S,
+        each: impl FnMut(&mut S, Row<'_>) + Send + 'static,
+    ) -> Result<S> {
+        let (engine, writer, commit) = (self.engine.clone(), self.writer.clone(), append.commit(events));
+        off_thread(move || {
+            let mut fold = Fold { columns: crate::report::Kind::Diff.columns(), state, each };
+            engine.preview_rows(&engine.preview(commit, &writer)?, &mut fold, &Progress::default())?;
+            Ok(fold.state)
+        })
+        .await
+    }
+
+    /// A signed C2SP checkpoint of the event log.
+    pub async fn checkpoint(&self) -> Result<String> {
+        self.engine.checkpoint(Log::Events).await
+    }
+
+    /// Checks the logs, the indexes, and that the logs extend these earlier checkpoints.
+    pub async fn verify(&self, against: Vec<String>) -> Result<Verification> {
+        let engine = self.engine.clone();
+        off_thread(move || engine.verify(&against, &Progress::default())).await
+    }
+
+    /// Writes a backup, also while others append, and hands `out` back.
+    pub async fn backup<W: Write + Send + 'static>(&self, mut out: W) -> Result<W> {
+        let engine = self.engine.clone();
+        off_thread(move || Ok(engine.wait(backup::write(&*engine.store, &mut out, |_, _| ())).map(|_| out)?)).await
+    }
+
+    /// Saves a snapshot so that the next opening is quick. Dropping the handle instead loses no commit.
+    pub async fn close(self) -> Result<()> {
+        self.engine.flush(true).await
+    }
+}
+
+impl Append {
+    fn commit(self, events: impl IntoIterator<Item = Event>) -> Commit {
+        let events: Vec<_> = events.into_iter().map(|event| event.0).collect();
+        let idempotency = self.idempotency_key.map(|key| (key, request_digest(&events)));
+        Commit { expected_position: self.expected_position, idempotency, ..Commit::of(events, self.backfill) }
+    }
+}
+
+/// What an idempotency key is tied to. It is kept for ever, so it leaves out what must be erasable.
+pub(crate) fn request_digest<'a>(events: impl IntoIterator<Item = &'a permlog_domain::Event>) -> String {
+    let mut digest = Sha256::new();
+    for event in events {
+        let mut event = std::borrow::Cow::Borrowed(event);
+        if event.kind == permlog_domain::Kind::UserProfileSet {
+            permlog_domain::Field::PROFILE.iter().for_each(|field| drop(event.to_mut().take(*field)));
+        }
+        digest.update(event.to_json());
+    }
+    hex::encode(digest.finalize())
+}
+
+struct Fold<S, F> {
+    columns: &'static [Column],
+    state: S,
+    each: F,
+}
+
+impl<S, F: FnMut(&mut S, Row<'_>)> Sink for Fold<S, F> {
+    fn row(&mut self, cells: &[Cell<'_>]) -> Result<()> {
+        (self.each)(&mut self.state, Row { columns: self.columns, cells });
+        Ok(())
+    }
+}

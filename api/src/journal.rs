@@ -1,0 +1,157 @@
+//! The journal: recorded decisions, token changes and exports, in a log of its own.
+
+use permlog_domain::{Question, Replay, Text, Timestamp};
+use permlog_store::Log;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+use uuid::Uuid;
+
+use crate::{
+    AsOf, Check, Error, ErrorKind, Result, View,
+    engine::{Engine, Job, JournalWrite},
+    progress::Progress,
+};
+
+/// Decisions are replayed in passes over the log of at most this many, which bounds the memory.
+const DECISIONS_PER_PASS: usize = 1_000_000;
+
+/// A journal entry of this kind, with a new id.
+pub fn entry(kind: &str, details: Value) -> (Uuid, Map<String, Value>) {
+    let (id, mut entry) = (Uuid::now_v7(), if let Value::Object(details) = details { details } else { Map::new() });
+    entry.extend([("kind".into(), kind.into()), ("id".into(), json!(id))]);
+    (id, entry)
+}
+
+pub fn decision_entry(view: &View, check: Check<'_>, allowed: bool) -> (Uuid, Map<String, Value>) {
+    let Question { user, action, resource, organization, owner } = view.question(check);
+    let question = Asked { user: user.into(), action: action.into(), resource: resource.into(), organization: organization.map(Text::new), owner: owner.map(Text::new) };
+    entry("decision", json!({ "question": question, "allowed": allowed, "position": view.position(), "as_of": view.moment.time }))
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Asked {
+    pub user: Text,
+    pub action: Text,
+    pub resource: Text,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub organization: Option<Text>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub owner: Option<Text>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct Decision {
+    pub entry: u64,
+    pub id: Uuid,
+    pub caller: Text,
+    pub recorded_at: Timestamp,
+    pub question: Asked,
+    pub allowed: bool,
+    pub position: u64,
+    pub as_of: Timestamp,
+}
+
+impl Decision {
+    /// `None` for a journal line of another kind.
+    pub fn from_line(line: &[u8]) -> Result<Option<Self>> {
+        #[derive(Deserialize)]
+        struct Kind<'a> {
+            kind: &'a str,
+        }
+        let read = || match serde_json::from_slice(line)? {
+            Kind { kind: "decision" } => serde_json::from_slice(line).map(Some),
+            Kind { .. } => Ok(None),
+        };
+        read().map_err(|cause: serde_json::Error| Error::damaged(format!("a journal entry cannot be read ({cause})")))
+    }
+}
+
+/// The outcome of deciding recorded decisions again.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Replayed {
+    /// How many were decided again.
+    pub decisions: u64,
+    /// Those whose answer was not the recorded one.
+    pub differences: Vec<Uuid>,
+}
+
+impl Engine {
+    pub async fn journal(&self, entries: Vec<Map<String, Value>>, caller: Text) -> Result<()> {
+        self.write(Job::Journal(JournalWrite { entries, setting: None }), caller).await.map(drop)
+    }
+
+    pub async fn record_one(&self, view: &View, check: Check<'_>, allowed: bool, caller: Text) -> Result<Uuid> {
+        let (id, entry) = decision_entry(view, check, allowed);
+        self.journal(vec![entry], caller).await.map(|()| id)
+    }
+
+    /// Decides one recorded decision, or all, again from the raw events and without the indexes. It blocks.
+    pub fn replay_decisions(&self, only: Option<Uuid>, progress: &Progress) -> Result<Replayed> {
+        let head = self.wait(self.current_head())?;
+        let (mut replayed, mut pending) = (Replayed::default(), Vec::new());
+        self.each_line(Log::Journal, (1, head.size(Log::Journal)), false, |_, line| {
+            pending.extend(Decision::from_line(line)?.filter(|decision| only.is_none_or(|id| id == decision.id)));
+            match pending.len() {
+                DECISIONS_PER_PASS => self.replay_pass(std::mem::take(&mut pending), head.size(Log::Events), &mut replayed, progress),
+                _ => Ok(()),
+            }
+        })?;
+        self.replay_pass(pending, head.size(Log::Events), &mut replayed, progress)?;
+        match only {
+            Some(id) if replayed.decisions == 0 => {
+                Err(Error::new(ErrorKind::NotFound, format!("no decision has the id {id}; `permlog decisions` lists them")))
+            }
+            _ => Ok(replayed),
+        }
+    }
+
+    fn replay_pass(&self, mut decisions: Vec<Decision>, log_size: u64, replayed: &mut Replayed, progress: &Progress) -> Result<()> {
+        decisions.sort_by_key(|decision| decision.position);
+        replayed.decisions += decisions.len() as u64;
+        let last = decisions.last().map_or(0, |decision| decision.position).min(log_size);
+        let (mut state, mut decisions) = (Replay::default(), decisions.into_iter().peekable());
+        let mut decide = |state: &mut Replay, position: u64| {
+            while let Some(Decision { id, question, allowed, as_of, .. }) = decisions.next_if(|decision| decision.position == position) {
+                let (organization, owner) = (question.organization.as_deref(), question.owner.as_deref());
+                let question = Question { user: &question.user, action: &question.action, resource: &question.resource, organization, owner };
+                state.set_time(as_of);
+                replayed.differences.extend((permlog_domain::check(state, &question) != allowed).then_some(id));
+            }
+        };
+        decide(&mut state, 0);
+        self.each_entry((1, last), false, |entry| {
+            let position = entry.position;
+            state.apply(entry).map_err(|refusal| Error::damaged(format!("event {position} is not valid: {refusal}")))?;
+            decide(&mut state, position);
+            if position % 4096 == 0 { progress.tell("Replaying", position, last) } else { Ok(()) }
+        })?;
+        // What is left saw events that this log does not have.
+        replayed.differences.extend(decisions.map(|decision| decision.id));
+        Ok(())
+    }
+
+    /// The head, with everything that any process has been acknowledged so far.
+    pub async fn current_head(&self) -> Result<permlog_store::Head> {
+        if self.store.is_shared() {
+            self.follow(false).await?;
+        }
+        Ok(self.moment(&AsOf::position(0)).await?.0.head.clone())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Permlog;
+
+    #[tokio::test]
+    async fn a_wrongly_recorded_answer_is_found() {
+        let folder = tempfile::tempdir().unwrap();
+        let log = Permlog::open(folder.path()).await.unwrap();
+        let (view, check) = (log.view(AsOf::now()).await.unwrap(), Check::new("ann", "use", "capability:x"));
+        log.engine.record_one(&view, check, false, "test".into()).await.unwrap();
+        let wrong = log.engine.record_one(&view, check, true, "test".into()).await.unwrap();
+        assert_eq!(log.replay(None).await.unwrap(), Replayed { decisions: 2, differences: vec![wrong] });
+    }
+}

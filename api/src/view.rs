@@ -1,0 +1,233 @@
+//! Asking questions at one moment.
+
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+use permlog_domain::{Class, Entry, Field, Question, StepKind, Timestamp, When, Zone};
+use permlog_projections::{Moment, lists};
+use serde::Serialize;
+
+use crate::{
+    Result,
+    engine::{Engine, Published},
+};
+
+/// The moment a question is about.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct AsOf {
+    pub(crate) time: Option<When>,
+    pub(crate) zone: Zone,
+    pub(crate) position: Option<u64>,
+    pub(crate) min_position: Option<u64>,
+}
+
+impl AsOf {
+    /// The present.
+    pub fn now() -> Self {
+        Self::default()
+    }
+
+    /// A past time: the events that took effect by then.
+    #[inline]
+    pub fn time(time: DateTime<Utc>) -> Self {
+        Self { time: Some(When::Instant(time.into())), ..Self::default() }
+    }
+
+    /// Just after the event at this position.
+    pub fn position(position: u64) -> Self {
+        Self::now().limited_to(position)
+    }
+
+    /// An RFC 3339 time, or a date, which stands for its last microsecond in UTC.
+    pub fn parse(text: &str) -> Result<Self> {
+        Ok(Self { time: Some(text.parse()?), ..Self::default() })
+    }
+
+    /// Sees only the first `position` events. With a time as well, the answer is the same for ever.
+    #[must_use]
+    pub fn limited_to(self, position: u64) -> Self {
+        Self { position: Some(position), ..self }
+    }
+
+    /// With PostgreSQL: first catches up to a position that another process was given for a write.
+    #[must_use]
+    pub fn at_least(self, position: u64) -> Self {
+        Self { min_position: Some(position), ..self }
+    }
+}
+
+/// May this user do this action on this resource?
+#[derive(Clone, Copy, Debug)]
+pub struct Check<'a>(pub(crate) Question<'a>);
+
+impl<'a> Check<'a> {
+    /// `resource` is a record (`TYPE:ID`), a capability (`capability:NAME`) or a bare type.
+    #[inline]
+    pub fn new(user: &'a str, action: &'a str, resource: &'a str) -> Self {
+        Self(Question { user, action, resource, organization: None, owner: None })
+    }
+
+    /// Ownership model: decides for a record that would get this owner.
+    #[must_use]
+    pub fn with_owner(self, owner: &'a str) -> Self {
+        Self(Question { owner: Some(owner), ..self.0 })
+    }
+}
+
+/// The store at one moment. It never changes, and holding it stops no writer.
+#[derive(Clone)]
+pub struct View {
+    pub(crate) engine: Arc<Engine>,
+    pub(crate) published: Arc<Published>,
+    pub(crate) moment: Moment,
+    organization: Option<Box<str>>,
+}
+
+impl Engine {
+    #[inline]
+    pub async fn view(self: &Arc<Self>, asked: &AsOf) -> Result<View> {
+        let (published, moment) = self.moment(asked).await?;
+        Ok(View { engine: self.clone(), published, moment, organization: None })
+    }
+}
+
+impl View {
+    /// How many events it sees.
+    pub fn position(&self) -> u64 {
+        self.moment.position.into()
+    }
+
+    /// Its time.
+    pub fn time(&self) -> DateTime<Utc> {
+        self.moment.time.into()
+    }
+
+    /// Ownership model: asks inside one organization, instead of inside any.
+    #[must_use]
+    pub fn inside(self, organization: &str) -> Self {
+        Self { organization: Some(organization.into()), ..self }
+    }
+
+    /// The decision. An unknown user, action or resource is denied.
+    #[inline]
+    pub fn check(&self, check: Check<'_>) -> bool {
+        permlog_domain::check(&self.state(), &self.question(check))
+    }
+
+    /// Every user who may do the action, sorted.
+    pub fn who(&self, action: &str, resource: &str) -> Vec<String> {
+        owned(lists::who(&self.state(), action, resource, self.organization.as_deref()))
+    }
+
+    /// Every resource of a type, or of `capability`, on which the user may do the action, sorted.
+    pub fn what(&self, user: &str, action: &str, type_name: &str) -> Vec<String> {
+        let state = self.state();
+        let Some(class) = Class::named(&state, type_name) else { return Vec::new() };
+        let names = lists::what(&state, user, action, class, self.organization.as_deref());
+        names.into_iter().map(|name| [class.prefix(), name].concat()).collect()
+    }
+
+    /// Every action the user may do on the resource, sorted.
+    pub fn actions(&self, user: &str, resource: &str) -> Vec<String> {
+        owned(lists::actions(&self.state(), user, resource, self.organization.as_deref()))
+    }
+
+    /// Why [`View::check`] answers as it does, with the event behind each step.
+    pub async fn explain(&self, check: Check<'_>) -> Result<Vec<Step>> {
+        let mut steps = Vec::new();
+        for step in permlog_domain::explain(&self.state(), &self.question(check)) {
+            let event = match step.position {
+                Some(position) => Some(Provenance::of(&self.engine.entry(position.into()).await?)),
+                None => None,
+            };
+            let kind = match step.kind {
+                StepKind::Fact => "fact",
+                StepKind::Deny => "deny",
+                StepKind::Missing => "missing",
+                StepKind::Conclusion => "conclusion",
+            };
+            let (from, to) = step.edge.unzip();
+            steps.push(Step { kind, text: step.text, position: step.position.map(u64::from), from, to, event });
+        }
+        Ok(steps)
+    }
+
+    #[inline]
+    pub(crate) fn state(&self) -> permlog_projections::View<'_> {
+        self.published.index.view(self.moment)
+    }
+
+    #[inline]
+    pub(crate) fn question<'a>(&'a self, check: Check<'a>) -> Question<'a> {
+        Question { organization: check.0.organization.or(self.organization.as_deref()), ..check.0 }
+    }
+}
+
+fn owned(names: Vec<&str>) -> Vec<String> {
+    names.into_iter().map(str::to_owned).collect()
+}
+
+/// One step of an explanation.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Step {
+    /// `fact`, `deny`, `missing` or `conclusion`.
+    pub kind: &'static str,
+    /// The step in words. The wording may change between releases.
+    pub text: String,
+    /// The event behind it. Only a step about something that never existed has none.
+    pub position: Option<u64>,
+    /// The first of two things that the step connects, such as `user:ann`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub from: Option<String>,
+    /// The second, such as `group:sales`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub to: Option<String>,
+    /// Who made that event, and when.
+    #[serde(flatten)]
+    pub event: Option<Provenance>,
+}
+
+/// Who made an event, when, and on whose word.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Provenance {
+    /// The event's kind, such as `role_granted`.
+    pub event: &'static str,
+    /// When it took effect, or was observed.
+    #[serde(serialize_with = "six_decimals")]
+    pub at: DateTime<Utc>,
+    /// `None` for a change observed in an imported file.
+    pub actor: Option<String>,
+    /// Who approved it.
+    pub approved_by: Option<String>,
+    /// Its ticket.
+    pub ticket: Option<String>,
+    /// Whether it was loaded after the fact.
+    pub backfilled: bool,
+    /// The imported file in which it was observed.
+    pub observed_in: Option<String>,
+    /// All of the above as a phrase, with the time in UTC.
+    pub summary: String,
+}
+
+fn six_decimals<S: serde::Serializer>(time: &DateTime<Utc>, serializer: S) -> Result<S::Ok, S::Error> {
+    Timestamp::from(*time).serialize(serializer)
+}
+
+impl Provenance {
+    pub(crate) fn of(entry: &Entry) -> Self {
+        let text = |field| entry.event.text(field).map(str::to_owned);
+        let (actor, approved_by, ticket) = (text(Field::Actor), text(Field::ApprovedBy), text(Field::Ticket));
+        let observed_in = entry.event.map_entry(Field::Source, "file").map(str::to_owned);
+        let (when, by) = (entry.at.readable(Zone::UTC), actor.as_deref().unwrap_or("an unknown actor"));
+        let parts = [
+            Some(observed_in.as_ref().map_or(format!("{when} by {by}"), |file| format!("observed {when} in {file}, by {by}"))),
+            approved_by.as_ref().map(|approver| format!("approved by {approver}")),
+            ticket.as_ref().map(|ticket| format!("ticket {ticket}")),
+            entry.backfilled.then(|| "backfilled".to_owned()),
+        ];
+        let summary = parts.into_iter().flatten().collect::<Vec<_>>().join(", ");
+        Self { event: entry.event.kind.name(), at: entry.at.into(), actor, approved_by, ticket, backfilled: entry.backfilled, observed_in, summary }
+    }
+}

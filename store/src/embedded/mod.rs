@@ -1,0 +1,234 @@
+//! The default store: a folder with sled in it, for one process at a time.
+
+mod database;
+mod folder;
+mod profiles;
+mod witness;
+
+use std::{
+    panic::{AssertUnwindSafe, catch_unwind},
+    path::Path,
+    sync::{Mutex, MutexGuard, PoisonError},
+    time::Duration,
+};
+
+use async_trait::async_trait;
+use database::{Commit, Database};
+use folder::Folder;
+pub use folder::Patience;
+use permlog_domain::{Text, Timestamp};
+use profiles::Profiles;
+use tokio::runtime::{Handle, RuntimeFlavor};
+use witness::Witness;
+
+use crate::{Batch, Block, EventStore, Genesis, Head, Identity, Log, Profile, Result, StoreError, Transaction};
+
+pub struct SledStore {
+    identity: Identity,
+    /// `None` after a failed write, until it has been opened again.
+    database: Mutex<Option<Database>>,
+    profiles: Mutex<Profiles>,
+    witness: Mutex<Witness>,
+    writer: tokio::sync::Mutex<()>,
+    /// Last, so that the lock is released after sled has closed.
+    folder: Folder,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Runs file work without stalling other tasks. sled panics on some damaged files; that becomes an error.
+fn blocking<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    let work = || catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(StoreError::Damaged("sled cannot read its files".into())));
+    match Handle::try_current().map(|runtime| runtime.runtime_flavor()) {
+        Ok(RuntimeFlavor::MultiThread) => tokio::task::block_in_place(work),
+        _ => work(),
+    }
+}
+
+impl SledStore {
+    pub fn open(path: &Path, patience: &Patience) -> Result<Self> {
+        blocking(|| Self::load(Folder::lock_existing(path, patience)?))
+    }
+
+    /// Makes a store in a new or empty folder. It appears whole or not at all.
+    pub fn create(path: &Path, patience: &Patience, genesis: Genesis) -> Result<Self> {
+        blocking(|| {
+            let folder = Folder::lock_new(path, patience)?;
+            let (witness, profiles) = (Witness::create(&folder.witness())?, Profiles::create(&folder.profiles())?);
+            let database = Database::open(&folder.sled())?;
+            let store = Self::assemble(folder, genesis.identity, database, profiles, witness);
+            store.commit(genesis.content)?;
+            lock(&store.witness).sync()?;
+            store.folder.finish_creation(&store.identity, genesis.signing_key.as_deref())?;
+            Ok(store)
+        })
+    }
+
+    /// Tells commands that find the folder locked to go through this server instead of waiting.
+    pub fn announce_server(&self, url: &str) -> Result<()> {
+        self.folder.announce_server(url)
+    }
+
+    fn load(folder: Folder) -> Result<Self> {
+        let identity = folder.identity()?;
+        let mut witness = Witness::open(&folder.witness())?;
+        let (database, profiles) = recover(&folder, &mut witness)?;
+        Ok(Self::assemble(folder, identity, database, profiles, witness))
+    }
+
+    fn assemble(folder: Folder, identity: Identity, database: Database, profiles: Profiles, witness: Witness) -> Self {
+        let (database, profiles, witness) = (Mutex::new(Some(database)), Mutex::new(profiles), Mutex::new(witness));
+        Self { identity, database, profiles, witness, writer: tokio::sync::Mutex::new(()), folder }
+    }
+
+    fn database(&self) -> Result<Database> {
+        let mut slot = lock(&self.database);
+        if let Some(database) = &*slot {
+            return Ok(database.clone());
+        }
+        let (database, profiles) = recover(&self.folder, &mut lock(&self.witness))?;
+        *lock(&self.profiles) = profiles;
+        Ok(slot.insert(database).clone())
+    }
+
+    fn durable_head(&self) -> Head {
+        lock(&self.witness).commit().head.clone()
+    }
+
+    fn commit(&self, batch: Batch) -> Result<Head> {
+        let (database, batch) = (self.database()?, batch.finish());
+        let previous = lock(&self.witness).commit().clone();
+        let last_profile = batch.profiles.last().map_or(previous.last_profile, |change| change.position());
+        let commit = Commit { sequence: previous.sequence + 1, head: batch.head, last_profile };
+        let write = || {
+            lock(&self.profiles).stage(&batch.profiles)?;
+            database.write(&commit, batch.blocks, &batch.settings)?;
+            lock(&self.witness).record(commit.clone())
+        };
+        if let Err(cause) = write() {
+            return Err(self.abandon(database, &previous, &cause));
+        }
+        // The commit stands even if this fails: the next opening erases again.
+        lock(&self.profiles).commit(batch.profiles).map_err(|cause| {
+            StoreError::OutcomeUnknown(format!("{cause}, so an erased profile is on disk until the store is next opened"))
+        })?;
+        Ok(commit.head)
+    }
+
+    /// After a failed sync the bytes may still reach the disk, so the commit is marked as one to undo.
+    fn abandon(&self, database: Database, previous: &Commit, cause: &StoreError) -> StoreError {
+        let marked = lock(&self.witness).disown_next();
+        let undone = database.undo_after(previous);
+        *lock(&self.database) = None;
+        match marked.or(undone) {
+            Ok(()) => StoreError::NotStored(cause.to_string()),
+            Err(_) => StoreError::OutcomeUnknown(cause.to_string()),
+        }
+    }
+}
+
+/// Opens sled and the profiles, and brings them and the witness to the same commit.
+fn recover(folder: &Folder, witness: &mut Witness) -> Result<(Database, Profiles)> {
+    if !folder.sled().join("db").is_file() {
+        return Err(StoreError::Damaged(format!("{} is missing", folder.sled().join("db").display())));
+    }
+    let database = Database::open(&folder.sled())?;
+    if witness.next_is_disowned() {
+        database.undo_after(witness.commit())?;
+    }
+    let (found, seen) = (database.commit()?, witness.commit());
+    let same_logs = Log::BOTH.iter().all(|log| found.head.tree(*log) == seen.head.tree(*log));
+    if found.sequence < seen.sequence || (found.sequence == seen.sequence && !same_logs) {
+        let ([events, journal], [seen_events, seen_journal]) = ([&found, seen].map(|commit| Log::BOTH.map(|log| commit.head.size(log)))).into();
+        return Err(StoreError::Damaged(format!(
+            "its history has shrunk or changed: it had {seen_events} events and {seen_journal} journal entries in {} commits, and has {events} and {journal} in {}",
+            seen.sequence, found.sequence
+        )));
+    }
+    database.remove_blocks_after(&found.head)?;
+    let profiles = Profiles::open(&folder.profiles(), found.last_profile)?;
+    if found.sequence > seen.sequence || witness.next_is_disowned() {
+        // A killed process left this commit unacknowledged and perhaps unsynced. It is about to be answered from.
+        database.sync()?;
+        witness.record(found)?;
+        witness.sync()?;
+    }
+    Ok((database, profiles))
+}
+
+#[async_trait]
+impl EventStore for SledStore {
+    fn identity(&self) -> &Identity {
+        &self.identity
+    }
+
+    fn is_shared(&self) -> bool {
+        false
+    }
+
+    async fn head(&self) -> Result<Head> {
+        Ok(self.durable_head())
+    }
+
+    async fn seal(&self, answered: Timestamp) -> Result<Head> {
+        blocking(|| {
+            let unsynced = lock(&self.witness).seal(answered)?;
+            // Synced outside the lock, which a commit may need meanwhile.
+            unsynced.map_or(Ok(()), |file| file.sync_data()).map_err(|cause| StoreError::io("sync", &self.folder.witness(), cause))?;
+            Ok(self.durable_head())
+        })
+    }
+
+    async fn blocks(&self, log: Log, from: u64, through: u64) -> Result<Vec<Block>> {
+        blocking(|| self.database()?.blocks(log, from, through.min(self.durable_head().size(log))))
+    }
+
+    async fn begin(&self) -> Result<Box<dyn Transaction + '_>> {
+        let turn = self.writer.lock().await;
+        blocking(|| self.database())?;
+        Ok(Box::new(SledTransaction { store: self, head: self.durable_head(), _turn: turn }))
+    }
+
+    async fn profiles(&self, users: Option<&[Text]>) -> Result<Vec<Profile>> {
+        blocking(|| Ok(lock(&self.profiles).of(users)))
+    }
+
+    async fn settings(&self, prefix: &str) -> Result<Vec<(String, String)>> {
+        blocking(|| self.database()?.settings(prefix))
+    }
+
+    async fn signing_key(&self) -> Result<Option<String>> {
+        blocking(|| self.folder.signing_key())
+    }
+
+    async fn wait_for_change(&self, at_most: Duration) {
+        tokio::time::sleep(at_most).await;
+    }
+}
+
+struct SledTransaction<'a> {
+    store: &'a SledStore,
+    head: Head,
+    _turn: tokio::sync::MutexGuard<'a, ()>,
+}
+
+#[async_trait]
+impl Transaction for SledTransaction<'_> {
+    fn head(&self) -> &Head {
+        &self.head
+    }
+
+    fn clock(&self) -> Option<Timestamp> {
+        None
+    }
+
+    async fn setting(&mut self, key: &str) -> Result<Option<String>> {
+        blocking(|| self.store.database()?.setting(key))
+    }
+
+    async fn commit(self: Box<Self>, batch: Batch) -> Result<Head> {
+        blocking(|| self.store.commit(batch))
+    }
+}
