@@ -36,9 +36,7 @@ impl Class {
     pub fn actions(self, state: &impl State) -> &[Id] {
         match self {
             Self::Capabilities => &[action::USE],
-            Self::Records(type_id) => {
-                state.type_def(type_id).map_or(&[], |definition| &definition.actions)
-            }
+            Self::Records(type_id) => state.type_def(type_id).map_or(&[], |definition| &definition.actions),
         }
     }
 
@@ -83,9 +81,7 @@ impl Target {
 
     pub fn class(&self) -> Class {
         match *self {
-            Self::Record(_, Record { type_id, .. }) | Self::BareType(type_id) => {
-                Class::Records(type_id)
-            }
+            Self::Record(_, Record { type_id, .. }) | Self::BareType(type_id) => Class::Records(type_id),
             Self::Capability(_) => Class::Capabilities,
         }
     }
@@ -117,16 +113,8 @@ pub enum Standing {
 
 impl Standing {
     #[inline]
-    pub fn of(
-        state: &impl State,
-        user: Id,
-        class: Class,
-        action: Id,
-        organization: Option<Id>,
-    ) -> Self {
-        let Some(entity) =
-            state.entity(Space::User, user).filter(|user| !user.is(Entity::DISABLED))
-        else {
+    pub fn of(state: &impl State, user: Id, class: Class, action: Id, organization: Option<Id>) -> Self {
+        let Some(entity) = state.entity(Space::User, user).filter(|user| !user.is(Entity::DISABLED)) else {
             return Self::None;
         };
         let type_id = match class {
@@ -136,22 +124,13 @@ impl Standing {
             }
             Class::Capabilities => return Self::None,
         };
-        let Some(definition) =
-            state.type_def(type_id).filter(|definition| definition.actions.contains(&action))
-        else {
+        let Some(definition) = state.type_def(type_id).filter(|definition| definition.actions.contains(&action)) else {
             return Self::None;
         };
         match definition.options {
             Options::Ownership { owner, protected, isolate_organizations } => {
                 let options = ownership::TypeOptions { owner, protected, isolate_organizations };
-                Self::Ownership(ownership::Standing::of(
-                    state,
-                    user,
-                    type_id,
-                    action,
-                    options,
-                    organization,
-                ))
+                Self::Ownership(ownership::Standing::of(state, user, type_id, action, options, organization))
             }
             Options::Hierarchy { super_user_record } => Self::Hierarchy(hierarchy::Standing {
                 principals: Principals::of(state, user),
@@ -159,12 +138,10 @@ impl Standing {
                 action,
                 super_user_record,
             }),
-            Options::OwningGroups { .. } => {
-                Self::OwningGroups(owning_groups::Standing::of(state, user, action))
+            Options::OwningGroups { .. } => Self::OwningGroups(owning_groups::Standing::of(state, user, action)),
+            Options::Accounts { use_accounts, account_match } => {
+                Self::Accounts(accounts::Standing::of(state, user, action, use_accounts.then_some(account_match)))
             }
-            Options::Accounts { use_accounts, account_match } => Self::Accounts(
-                accounts::Standing::of(state, user, action, use_accounts.then_some(account_match)),
-            ),
         }
     }
 
@@ -175,18 +152,12 @@ impl Standing {
             (Self::Capabilities(roles), Target::Capability(id)) => {
                 roles.iter().any(|role| state.link(Relation::Capability, role, *id, 0).is_some())
             }
-            (Self::Ownership(standing), Target::BareType(_)) => {
-                standing.allowing_seat(state, None, None).is_some()
-            }
+            (Self::Ownership(standing), Target::BareType(_)) => standing.allowing_seat(state, None, None).is_some(),
             (Self::Ownership(standing), Target::Record(_, record)) => {
                 standing.allowing_seat(state, Some(record.into()), None).is_some()
             }
-            (Self::Hierarchy(standing), Target::Record(id, record)) => {
-                standing.verdict(state, *id, record).allows()
-            }
-            (Self::OwningGroups(standing), Target::Record(id, record)) => {
-                standing.grant(state, *id, record).is_some()
-            }
+            (Self::Hierarchy(standing), Target::Record(id, record)) => standing.verdict(state, *id, record).allows(),
+            (Self::OwningGroups(standing), Target::Record(id, record)) => standing.grant(state, *id, record).is_some(),
             (Self::Accounts(standing), Target::Record(_, record)) => standing.allows(state, record),
             _ => false,
         }
@@ -198,9 +169,7 @@ impl Standing {
         match self {
             Self::None => false,
             Self::Capabilities(_) => self.allows(state, &Target::Capability(id)),
-            _ => state
-                .record(id)
-                .is_some_and(|record| self.allows(state, &Target::Record(id, record))),
+            _ => state.record(id).is_some_and(|record| self.allows(state, &Target::Record(id, record))),
         }
     }
 }
@@ -224,19 +193,12 @@ pub fn check(state: &impl State, question: &Question<'_>) -> bool {
     ) else {
         return false;
     };
-    let standing = Standing::of(
-        state,
-        user,
-        target.class(),
-        action,
-        organization_filter(state, question.organization),
-    );
+    let standing = Standing::of(state, user, target.class(), action, organization_filter(state, question.organization));
     if let (Standing::Ownership(standing), Some(owner)) = (&standing, question.owner)
         && let Some(space) = proposed_owner_space(standing)
     {
-        return (state.find(space, owner)).is_some_and(|owner| {
-            standing.allowing_seat(state, target.placement(), Some(owner)).is_some()
-        });
+        return (state.find(space, owner))
+            .is_some_and(|owner| standing.allowing_seat(state, target.placement(), Some(owner)).is_some());
     }
     standing.allows(state, &target)
 }

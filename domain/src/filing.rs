@@ -91,13 +91,10 @@ pub fn buckets(state: &impl State, record: &Record) -> Buckets {
         }
         Model::OwningGroups => {
             let levels = record.scope.0;
-            let mut buckets: Buckets = smallvec![
-                Bucket::levels(type_id, levels),
-                Bucket::owning_user(type_id, record.owner.0, levels)
-            ];
+            let mut buckets: Buckets =
+                smallvec![Bucket::levels(type_id, levels), Bucket::owning_user(type_id, record.owner.0, levels)];
             let groups = state.group_set(record.group_set());
-            buckets
-                .extend(groups.iter().map(|group| Bucket::owning_group(type_id, *group, levels)));
+            buckets.extend(groups.iter().map(|group| Bucket::owning_group(type_id, *group, levels)));
             buckets
         }
     };

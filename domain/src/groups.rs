@@ -50,11 +50,7 @@ impl Principals {
 
     #[inline]
     pub fn contains(&self, principal: Principal) -> bool {
-        if principal.is_group() {
-            self.groups.contains(principal.id())
-        } else {
-            principal.id() == self.user
-        }
+        if principal.is_group() { self.groups.contains(principal.id()) } else { principal.id() == self.user }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Principal> {

@@ -20,10 +20,7 @@ impl IdSet {
     #[inline]
     pub fn contains(&self, id: Id) -> bool {
         self.sketch & (1 << (id % 64)) != 0
-            && self
-                .hashed
-                .as_ref()
-                .map_or_else(|| self.ids.contains(&id), |hashed| hashed.contains(&id))
+            && self.hashed.as_ref().map_or_else(|| self.ids.contains(&id), |hashed| hashed.contains(&id))
     }
 
     /// Whether the id is new.
@@ -35,9 +32,7 @@ impl IdSet {
         self.sketch |= 1 << (id % 64);
         self.ids.push(id);
         if self.ids.len() > SCANNED {
-            self.hashed
-                .get_or_insert_with(|| Box::new(self.ids.iter().copied().collect()))
-                .insert(id);
+            self.hashed.get_or_insert_with(|| Box::new(self.ids.iter().copied().collect())).insert(id);
         }
         true
     }

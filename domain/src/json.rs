@@ -46,19 +46,14 @@ impl<'a> Members<'a> {
 }
 
 pub fn line_too_long() -> Refusal {
-    Refusal(format!(
-        "this is longer than the limit of {MAX_LINE_BYTES} bytes; put one JSON object on each line"
-    ))
+    Refusal(format!("this is longer than the limit of {MAX_LINE_BYTES} bytes; put one JSON object on each line"))
 }
 
 fn not_json(error: &serde_json::Error) -> Refusal {
     let message = error.to_string();
     let cause = message.rsplit_once(" at line ").map_or(message.as_str(), |(cause, _)| cause);
     let cause: String = cause.chars().take(120).collect();
-    Refusal(format!(
-        "not a JSON object: {cause} at column {}; correct the JSON there",
-        error.column()
-    ))
+    Refusal(format!("not a JSON object: {cause} at column {}; correct the JSON there", error.column()))
 }
 
 /// A JSON string's content, or an integer's digits.
@@ -68,8 +63,7 @@ pub fn text(raw: &str) -> Option<Cow<'_, str>> {
         Some(_) => serde_json::from_str(raw).ok().map(Cow::Owned),
         None => {
             let digits = raw.strip_prefix('-').unwrap_or(raw);
-            (!digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit()))
-                .then_some(Cow::Borrowed(raw))
+            (!digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit())).then_some(Cow::Borrowed(raw))
         }
     }
 }

@@ -21,13 +21,9 @@ pub mod validate;
 mod vocabulary;
 
 pub use decide::{Class, Question, Standing, Target, check, organization_filter};
-pub use event::{
-    Entry, Event, Field, Kind, STORE_FIELDS, Shape, Value, check_id, write_json_string,
-};
+pub use event::{Entry, Event, Field, Kind, STORE_FIELDS, Shape, Value, check_id, write_json_string};
 pub use explain::{Step, StepKind, action_absence, explain, resource_absence};
-pub use facts::{
-    Entity, Id, Link, Options, Position, Principal, Record, Relation, Slot, Space, TypeDef,
-};
+pub use facts::{Entity, Id, Link, Options, Position, Principal, Record, Relation, Slot, Space, TypeDef};
 pub use id_set::IdSet;
 pub use recreate::{record_event, recreate};
 pub use refusal::{Refusal, choose_from, nearest, quoted};
@@ -35,8 +31,7 @@ pub use replay::Replay;
 pub use state::{State, StateMut};
 pub use time::{Timestamp, When, Zone};
 pub use vocabulary::{
-    AccessLevel, AccountMatch, Effect, GroupLevel, GroupLevels, GroupRules, Model, OwnerKind,
-    Rights, action,
+    AccessLevel, AccountMatch, Effect, GroupLevel, GroupLevels, GroupRules, Model, OwnerKind, Rights, action,
 };
 
 /// Short text held inline and long text shared, so that events and names are cheap to copy.

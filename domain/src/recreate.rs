@@ -3,16 +3,13 @@
 use foldhash::HashSet;
 
 use crate::{
-    AccessLevel, Effect, Entity, Event, Field, GroupRules, Id, IdSet, Kind, Link, Model, Options,
-    OwnerKind, Principal, Record, Relation, Rights, Space, State, TypeDef, Value, action, groups,
+    AccessLevel, Effect, Entity, Event, Field, GroupRules, Id, IdSet, Kind, Link, Model, Options, OwnerKind, Principal,
+    Record, Relation, Rights, Space, State, TypeDef, Value, action, groups,
 };
 
 /// Emits the events in an order that is valid. Grants that have expired are left out, and so are profiles, which
 /// are not in the state. The first error of `emit` ends it.
-pub fn recreate<E>(
-    state: &impl State,
-    emit: &mut dyn FnMut(Event) -> Result<(), E>,
-) -> Result<(), E> {
+pub fn recreate<E>(state: &impl State, emit: &mut dyn FnMut(Event) -> Result<(), E>) -> Result<(), E> {
     let mut maker = Maker { state, emit };
     maker.directory()?;
     maker.grants()?;
@@ -68,16 +65,12 @@ impl<S: State, E> Maker<'_, S, E> {
 
     fn directory(&mut self) -> Result<(), E> {
         let state = self.state;
-        let objects =
-            |relation, id| state.links(relation, id).map(|link| link.object).collect::<Vec<_>>();
+        let objects = |relation, id| state.links(relation, id).map(|link| link.object).collect::<Vec<_>>();
         for user in state.all(Space::User) {
             let created = self.about(Kind::UserCreated, Field::User, Space::User, user);
-            let created = created
-                .with_some(Field::Anonymous, yes(self.has(Space::User, user, Entity::ANONYMOUS)));
+            let created = created.with_some(Field::Anonymous, yes(self.has(Space::User, user, Entity::ANONYMOUS)));
             (self.emit)(created)?;
-            for (flag, kind) in
-                [(Entity::DISABLED, Kind::UserDisabled), (Entity::ERASED, Kind::UserProfileErased)]
-            {
+            for (flag, kind) in [(Entity::DISABLED, Kind::UserDisabled), (Entity::ERASED, Kind::UserProfileErased)] {
                 if self.has(Space::User, user, flag) {
                     let event = self.about(kind, Field::User, Space::User, user);
                     (self.emit)(event)?;
@@ -85,28 +78,20 @@ impl<S: State, E> Maker<'_, S, E> {
             }
         }
         for id in state.all(Space::Organization) {
-            let event =
-                self.about(Kind::OrganizationCreated, Field::Organization, Space::Organization, id);
-            let event = event
-                .with_some(Field::System, yes(self.has(Space::Organization, id, Entity::SYSTEM)));
+            let event = self.about(Kind::OrganizationCreated, Field::Organization, Space::Organization, id);
+            let event = event.with_some(Field::System, yes(self.has(Space::Organization, id, Entity::SYSTEM)));
             (self.emit)(event)?;
         }
         for unit in parents_first(state, Space::Unit, |unit| objects(Relation::UnitParent, unit)) {
-            let organization = state
-                .entity(Space::Unit, unit)
-                .map(|unit| state.name(Space::Organization, unit.anchor));
+            let organization = state.entity(Space::Unit, unit).map(|unit| state.name(Space::Organization, unit.anchor));
             let parent = state.unit_parent(unit).map(|link| state.name(Space::Unit, link.object));
             let event = self.about(Kind::BusinessUnitCreated, Field::Unit, Space::Unit, unit);
-            (self.emit)(
-                event.with_some(Field::Organization, organization).with_some(Field::Parent, parent),
-            )?;
+            (self.emit)(event.with_some(Field::Organization, organization).with_some(Field::Parent, parent))?;
         }
-        for group in
-            parents_first(state, Space::Group, |group| objects(Relation::GroupParent, group))
-        {
+        for group in parents_first(state, Space::Group, |group| objects(Relation::GroupParent, group)) {
             let parents = objects(Relation::GroupParent, group);
-            let parents = (!parents.is_empty())
-                .then(|| sorted_list(parents.iter().map(|id| state.name(Space::Group, *id))));
+            let parents =
+                (!parents.is_empty()).then(|| sorted_list(parents.iter().map(|id| state.name(Space::Group, *id))));
             let event = self.about(Kind::GroupCreated, Field::Group, Space::Group, group);
             (self.emit)(event.with_some(Field::Parents, parents))?;
         }
@@ -115,14 +100,12 @@ impl<S: State, E> Maker<'_, S, E> {
             (self.emit)(event)?;
         }
         for level in state.all(Space::ViewLevel) {
-            let members = objects(Relation::LevelMember, level)
-                .into_iter()
-                .map(|id| principal_name(state, Principal(id)));
+            let members =
+                objects(Relation::LevelMember, level).into_iter().map(|id| principal_name(state, Principal(id)));
             let event = self
                 .about(Kind::ViewLevelSet, Field::Level, Space::ViewLevel, level)
                 .with(Field::Members, sorted_list(members));
-            let event = event
-                .with_some(Field::Public, yes(self.has(Space::ViewLevel, level, Entity::PUBLIC)));
+            let event = event.with_some(Field::Public, yes(self.has(Space::ViewLevel, level, Entity::PUBLIC)));
             (self.emit)(event)?;
         }
         Ok(())
@@ -139,9 +122,7 @@ impl<S: State, E> Maker<'_, S, E> {
         let state = self.state;
         state.links(relation, subject).try_for_each(|link| {
             (self.emit)(
-                event(link)
-                    .with(object.0, state.name(object.1, link.object))
-                    .with_some(Field::Until, link.expiry()),
+                event(link).with(object.0, state.name(object.1, link.object)).with_some(Field::Until, link.expiry()),
             )
         })
     }
@@ -151,32 +132,19 @@ impl<S: State, E> Maker<'_, S, E> {
         for user in state.all(Space::User) {
             let of_user = |kind| Event::new(kind).with(Field::User, state.name(Space::User, user));
             let primary = groups::primary(state, user);
-            self.links(
-                Relation::Membership,
-                user,
-                (Field::Organization, Space::Organization),
-                |_| of_user(Kind::UserJoinedOrganization),
-            )?;
-            self.links(Relation::Assignment, user, (Field::Unit, Space::Unit), |_| {
-                of_user(Kind::UserAssignedToUnit)
+            self.links(Relation::Membership, user, (Field::Organization, Space::Organization), |_| {
+                of_user(Kind::UserJoinedOrganization)
             })?;
+            self.links(Relation::Assignment, user, (Field::Unit, Space::Unit), |_| of_user(Kind::UserAssignedToUnit))?;
             self.links(Relation::GroupMember, user, (Field::Group, Space::Group), |link| {
-                of_user(Kind::UserAddedToGroup)
-                    .with_some(Field::Primary, yes(primary == Some(link)))
+                of_user(Kind::UserAddedToGroup).with_some(Field::Primary, yes(primary == Some(link)))
             })?;
         }
-        for to in state
-            .all(Space::User)
-            .map(Principal::user)
-            .chain(state.all(Space::Group).map(Principal::group))
-        {
+        for to in state.all(Space::User).map(Principal::user).chain(state.all(Space::Group).map(Principal::group)) {
             let granted = |kind| Event::new(kind).with(Field::To, principal_name(state, to));
-            self.links(Relation::RoleGrant, to.0, (Field::Role, Space::Role), |_| {
-                granted(Kind::RoleGranted)
-            })?;
+            self.links(Relation::RoleGrant, to.0, (Field::Role, Space::Role), |_| granted(Kind::RoleGranted))?;
             self.links(Relation::AccountGrant, to.0, (Field::Account, Space::Account), |link| {
-                granted(Kind::AccountGranted)
-                    .with(Field::Rights, Rights::from_rank(link.rank).word())
+                granted(Kind::AccountGranted).with(Field::Rights, Rights::from_rank(link.rank).word())
             })?;
         }
         Ok(())
@@ -191,9 +159,7 @@ impl<S: State, E> Maker<'_, S, E> {
             let extra: Vec<Id> = match definition.options.model() {
                 Model::Hierarchy => std::mem::take(&mut unlisted_rules),
                 _ => (state.all(Space::Role))
-                    .flat_map(|role| {
-                        state.links_where(Relation::Permission, role, move |link| link.object == id)
-                    })
+                    .flat_map(|role| state.links_where(Relation::Permission, role, move |link| link.object == id))
                     .map(|link| link.detail)
                     .filter(|action| !definition.actions.contains(action))
                     .collect(),
@@ -208,53 +174,36 @@ impl<S: State, E> Maker<'_, S, E> {
 
     fn unlisted_rule_actions(&self) -> Vec<Id> {
         let state = self.state;
-        let hierarchies =
-            state.types().filter(|(_, definition)| definition.options.model() == Model::Hierarchy);
-        let mut known: IdSet =
-            hierarchies.flat_map(|(_, definition)| definition.actions.iter().copied()).collect();
-        let rules =
-            (0..state.count(Space::Record)).flat_map(|record| state.links(Relation::Rule, record));
+        let hierarchies = state.types().filter(|(_, definition)| definition.options.model() == Model::Hierarchy);
+        let mut known: IdSet = hierarchies.flat_map(|(_, definition)| definition.actions.iter().copied()).collect();
+        let rules = (0..state.count(Space::Record)).flat_map(|record| state.links(Relation::Rule, record));
         rules.map(|rule| rule.detail).filter(|action| known.insert(*action)).collect()
     }
 
     fn definition(&self, id: Id, definition: &TypeDef, extra_actions: &[Id]) -> Event {
         let (state, model) = (self.state, definition.options.model());
-        let implied = |action: &Id| {
-            model == Model::Hierarchy && [action::VIEW, action::EDIT].contains(action)
-        };
-        let listed: IdSet = definition
-            .actions
-            .iter()
-            .chain(extra_actions)
-            .copied()
-            .filter(|action| !implied(action))
-            .collect();
+        let implied = |action: &Id| model == Model::Hierarchy && [action::VIEW, action::EDIT].contains(action);
+        let listed: IdSet =
+            definition.actions.iter().chain(extra_actions).copied().filter(|action| !implied(action)).collect();
         let actions = sorted_list(listed.iter().map(|action| state.name(Space::Action, action)));
-        let event = self
-            .about(Kind::TypeDefined, Field::Type, Space::Type, id)
-            .with(Field::Model, model.word());
+        let event = self.about(Kind::TypeDefined, Field::Type, Space::Type, id).with(Field::Model, model.word());
         match definition.options {
-            Options::Ownership { owner, protected, isolate_organizations } => (event
-                .with(Field::Actions, actions))
-            .with(Field::Owner, owner.word())
-            .with_some(Field::Protected, yes(protected))
-            .with_some(Field::IsolateOrganizations, yes(isolate_organizations)),
+            Options::Ownership { owner, protected, isolate_organizations } => (event.with(Field::Actions, actions))
+                .with(Field::Owner, owner.word())
+                .with_some(Field::Protected, yes(protected))
+                .with_some(Field::IsolateOrganizations, yes(isolate_organizations)),
             Options::Hierarchy { super_user_record } => (event.with(Field::Actions, actions))
-                .with_some(
-                    Field::SuperUserRecord,
-                    super_user_record.map(|record| state.name(Space::Record, record)),
-                ),
+                .with_some(Field::SuperUserRecord, super_user_record.map(|record| state.name(Space::Record, record))),
             Options::OwningGroups { rules } => event.with(Field::Rules, GroupRules::word(rules)),
-            Options::Accounts { use_accounts, account_match } => event
-                .with(Field::UseAccounts, use_accounts)
-                .with(Field::AccountMatch, account_match.word()),
+            Options::Accounts { use_accounts, account_match } => {
+                event.with(Field::UseAccounts, use_accounts).with(Field::AccountMatch, account_match.word())
+            }
         }
     }
 
     fn records(&mut self) -> Result<(), E> {
         let state = self.state;
-        let parent =
-            |id| state.record(id).and_then(|record| record.parent.get()).into_iter().collect();
+        let parent = |id| state.record(id).and_then(|record| record.parent.get()).into_iter().collect();
         let (mut created, mut waiting) = (HashSet::default(), Vec::new());
         for id in parents_first(state, Space::Record, parent) {
             let Some(record) = state.record(id) else { continue };
@@ -274,22 +223,16 @@ impl<S: State, E> Maker<'_, S, E> {
         for role in state.all(Space::Role) {
             let of_role = |kind| Event::new(kind).with(Field::Role, state.name(Space::Role, role));
             self.links(Relation::Permission, role, (Field::Type, Space::Type), |link| {
-                let event = of_role(Kind::RolePermissionSet)
-                    .with(Field::Action, state.name(Space::Action, link.detail));
+                let event =
+                    of_role(Kind::RolePermissionSet).with(Field::Action, state.name(Space::Action, link.detail));
                 event.with(Field::Level, AccessLevel::from_rank(link.rank).word())
             })?;
             self.links(Relation::Capability, role, (Field::Capability, Space::Capability), |_| {
                 of_role(Kind::CapabilitySet).with(Field::Granted, true)
             })?;
-            self.links(
-                Relation::SecurityGroupAccess,
-                role,
-                (Field::SecurityGroup, Space::SecurityGroup),
-                |link| {
-                    of_role(Kind::SecurityGroupAccessSet)
-                        .with(Field::Rights, Rights::from_rank(link.rank).word())
-                },
-            )?;
+            self.links(Relation::SecurityGroupAccess, role, (Field::SecurityGroup, Space::SecurityGroup), |link| {
+                of_role(Kind::SecurityGroupAccessSet).with(Field::Rights, Rights::from_rank(link.rank).word())
+            })?;
         }
         for record in 0..state.count(Space::Record) {
             for rule in state.links(Relation::Rule, record) {
@@ -306,13 +249,9 @@ impl<S: State, E> Maker<'_, S, E> {
     fn labels(&mut self) -> Result<(), E> {
         let state = self.state;
         for space in Space::ENTITIES.into_iter().chain([Space::Record]) {
-            for (id, label) in
-                (0..state.count(space)).filter_map(|id| Some((id, state.label(space, id)?)))
-            {
+            for (id, label) in (0..state.count(space)).filter_map(|id| Some((id, state.label(space, id)?))) {
                 let of = space.reference(state.name(space, id));
-                (self.emit)(
-                    Event::new(Kind::LabelSet).with(Field::Of, of).with(Field::Name, label),
-                )?;
+                (self.emit)(Event::new(Kind::LabelSet).with(Field::Of, of).with(Field::Name, label))?;
             }
         }
         Ok(())
@@ -339,12 +278,7 @@ pub fn record_event(state: &impl State, id: Id, record: &Record) -> Event {
         Options::OwningGroups { .. } => (event.with_some(Field::Owner, owner))
             .with(
                 Field::Groups,
-                sorted_list(
-                    state
-                        .group_set(record.group_set())
-                        .iter()
-                        .map(|id| state.name(Space::Group, *id)),
-                ),
+                sorted_list(state.group_set(record.group_set()).iter().map(|id| state.name(Space::Group, *id))),
             )
             .with(Field::Levels, Value::map(record.levels().words())),
         Options::Accounts { .. } => (event

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use crate::{
-    Entity, Entry, Id, Link, Position, Record, Refusal, Relation, Space, State, StateMut, Text,
-    Timestamp, TypeDef, action,
+    Entity, Entry, Id, Link, Position, Record, Refusal, Relation, Space, State, StateMut, Text, Timestamp, TypeDef,
+    action,
     filing::{Bucket, buckets},
     validate,
 };
@@ -95,14 +95,8 @@ impl State for Replay {
         self.records.get(&id).copied()
     }
 
-    fn links_where(
-        &self,
-        relation: Relation,
-        subject: Id,
-        keep: impl Fn(&Link) -> bool,
-    ) -> impl Iterator<Item = Link> {
-        self.links_on_record(relation, subject)
-            .filter(move |link| self.time.micros() < link.until && keep(link))
+    fn links_where(&self, relation: Relation, subject: Id, keep: impl Fn(&Link) -> bool) -> impl Iterator<Item = Link> {
+        self.links_on_record(relation, subject).filter(move |link| self.time.micros() < link.until && keep(link))
     }
 
     fn links_on_record(&self, relation: Relation, subject: Id) -> impl Iterator<Item = Link> {
@@ -114,20 +108,11 @@ impl State for Replay {
     }
 
     fn filed(&self, bucket: Bucket) -> impl Iterator<Item = Id> {
-        self.filed
-            .get(&bucket.stem())
-            .and_then(|siblings| siblings.get(&bucket.key))
-            .into_iter()
-            .flatten()
-            .copied()
+        self.filed.get(&bucket.stem()).and_then(|siblings| siblings.get(&bucket.key)).into_iter().flatten().copied()
     }
 
     fn sibling_buckets(&self, bucket: Bucket) -> impl Iterator<Item = Bucket> {
-        self.filed
-            .get(&bucket.stem())
-            .into_iter()
-            .flat_map(BTreeMap::keys)
-            .map(move |key| bucket.sibling(*key))
+        self.filed.get(&bucket.stem()).into_iter().flat_map(BTreeMap::keys).map(move |key| bucket.sibling(*key))
     }
 }
 

@@ -1,8 +1,6 @@
 //! The state at one moment, as the rules read it and as events change it.
 
-use crate::{
-    Entity, Id, Link, Position, Record, Relation, Space, TypeDef, filing::Bucket, nearest,
-};
+use crate::{Entity, Id, Link, Position, Record, Relation, Space, TypeDef, filing::Bucket, nearest, quoted};
 
 /// A read-only view of everything at one position and time.
 pub trait State {
@@ -18,12 +16,7 @@ pub trait State {
     fn record(&self, id: Id) -> Option<Record>;
 
     /// The subject's links that hold now and that `keep` accepts.
-    fn links_where(
-        &self,
-        relation: Relation,
-        subject: Id,
-        keep: impl Fn(&Link) -> bool,
-    ) -> impl Iterator<Item = Link>;
+    fn links_where(&self, relation: Relation, subject: Id, keep: impl Fn(&Link) -> bool) -> impl Iterator<Item = Link>;
     /// The subject's links that no event has removed, expired or not.
     fn links_on_record(&self, relation: Relation, subject: Id) -> impl Iterator<Item = Link>;
     /// The subjects with a link on record to this object, once per link.
@@ -38,10 +31,7 @@ pub trait State {
     }
 
     fn link(&self, relation: Relation, subject: Id, object: Id, detail: Id) -> Option<Link> {
-        self.links_where(relation, subject, move |link| {
-            link.object == object && link.detail == detail
-        })
-        .next()
+        self.links_where(relation, subject, move |link| link.object == object && link.detail == detail).next()
     }
 
     /// For explanations: links that were removed or replaced, with the event that did it, newest first.
@@ -50,11 +40,7 @@ pub trait State {
     }
 
     /// For explanations: the event since which `part` of a record has had its present value.
-    fn record_part_since<P: PartialEq>(
-        &self,
-        id: Id,
-        _part: impl Fn(&Record) -> P,
-    ) -> Option<Position> {
+    fn record_part_since<P: PartialEq>(&self, id: Id, _part: impl Fn(&Record) -> P) -> Option<Position> {
         self.record(id).map(|record| record.since)
     }
 
@@ -87,8 +73,7 @@ pub trait State {
     }
 
     fn label(&self, space: Space, id: Id) -> Option<&str> {
-        let link =
-            self.links_where(Relation::Label, id, move |link| link.detail == space as Id).next()?;
+        let link = self.links_where(Relation::Label, id, move |link| link.detail == space as Id).next()?;
         Some(self.name(Space::Label, link.object))
     }
 

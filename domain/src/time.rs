@@ -2,9 +2,7 @@
 
 use std::{fmt, str::FromStr};
 
-use chrono::{
-    DateTime, Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, TimeZone, Timelike, Utc,
-};
+use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, TimeZone, Timelike, Utc};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::{Refusal, nearest, quoted, refuse};
@@ -53,10 +51,7 @@ impl Timestamp {
 
     /// For people: `2025-02-03 09:00:00 UTC`, with decimals only where they matter.
     pub fn readable(self, zone: Zone) -> String {
-        DateTime::<Utc>::from(self)
-            .with_timezone(&zone.0)
-            .format("%Y-%m-%d %H:%M:%S%.f %Z")
-            .to_string()
+        DateTime::<Utc>::from(self).with_timezone(&zone.0).format("%Y-%m-%d %H:%M:%S%.f %Z").to_string()
     }
 }
 
@@ -91,10 +86,7 @@ impl FromStr for Timestamp {
         let Ok(time) = DateTime::parse_from_rfc3339(text) else {
             let local = ["%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%d %H:%M:%S%.f"];
             if local.iter().any(|form| NaiveDateTime::parse_from_str(text, form).is_ok()) {
-                refuse!(
-                    "the time {} has no offset; add Z for UTC, or one such as +01:00",
-                    quoted(text)
-                );
+                refuse!("the time {} has no offset; add Z for UTC, or one such as +01:00", quoted(text));
             }
             refuse!("{} is not a time; write 2025-03-31 or 2025-03-31T09:00:00Z", quoted(text));
         };
@@ -109,8 +101,7 @@ impl FromStr for Timestamp {
 impl Serialize for Timestamp {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         if serializer.is_human_readable() {
-            serializer
-                .serialize_str(str::from_utf8(&self.to_ascii()).map_err(serde::ser::Error::custom)?)
+            serializer.serialize_str(str::from_utf8(&self.to_ascii()).map_err(serde::ser::Error::custom)?)
         } else {
             serializer.serialize_i64(self.0)
         }
@@ -156,9 +147,7 @@ impl Zone {
     pub fn instant(self, local: NaiveDateTime) -> Result<Timestamp, Refusal> {
         match self.0.from_local_datetime(&local).single() {
             Some(time) => Ok(time.to_utc().into()),
-            None => refuse!(
-                "the clocks of {self} skip or repeat {local}; write it with an offset such as +01:00"
-            ),
+            None => refuse!("the clocks of {self} skip or repeat {local}; write it with an offset such as +01:00"),
         }
     }
 }
@@ -232,10 +221,7 @@ impl FromStr for When {
         }
         match NaiveDate::parse_from_str(text, "%Y-%m-%d") {
             Ok(date) if date.year() >= 1 => Ok(Self::Date(date)),
-            _ => refuse!(
-                "{} is not a day of the calendar; write year-month-day, as in 2025-03-31",
-                quoted(text)
-            ),
+            _ => refuse!("{} is not a day of the calendar; write year-month-day, as in 2025-03-31", quoted(text)),
         }
     }
 }

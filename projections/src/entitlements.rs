@@ -1,9 +1,7 @@
 //! What a user holds at a moment: the compact list that a reviewer signs.
 
 use foldhash::HashMap;
-use permlog_domain::{
-    Id, Link, Position, Principal, Relation, Rights, Space, State, Timestamp, groups,
-};
+use permlog_domain::{Id, Link, Position, Principal, Relation, Rights, Space, State, Timestamp, groups};
 
 use crate::View;
 
@@ -38,14 +36,7 @@ impl Path {
     fn to(self, space: Space, link: Link, via: Option<Id>) -> Entitlement {
         let Self { since, until } = self.then(link);
         let rights = (space == Space::Account).then(|| Rights::from_rank(link.rank));
-        Entitlement {
-            space,
-            id: link.object,
-            via,
-            rights,
-            since,
-            until: Link { until, ..link }.expiry(),
-        }
+        Entitlement { space, id: link.object, via, rights, since, until: Link { until, ..link }.expiry() }
     }
 }
 
@@ -60,9 +51,7 @@ pub fn entitlements(view: &View<'_>, user: Id) -> Vec<Entitlement> {
     ] {
         found.extend(view.links(relation, user).map(|link| Path::EMPTY.to(space, link, None)));
     }
-    paths.extend(
-        view.links(Relation::GroupMember, user).map(|link| (link.object, Path::EMPTY.then(link))),
-    );
+    paths.extend(view.links(Relation::GroupMember, user).map(|link| (link.object, Path::EMPTY.then(link))));
     let mut holders = vec![(Principal::user(user), Path::EMPTY, None)];
     // The closure lists each group after one that leads to it.
     for group in groups::up(view, groups::direct(view, user)).iter() {
@@ -76,18 +65,12 @@ pub fn entitlements(view: &View<'_>, user: Id) -> Vec<Entitlement> {
         }
     }
     for (holder, path, via) in holders {
-        for (relation, space) in
-            [(Relation::RoleGrant, Space::Role), (Relation::AccountGrant, Space::Account)]
-        {
+        for (relation, space) in [(Relation::RoleGrant, Space::Role), (Relation::AccountGrant, Space::Account)] {
             found.extend(view.links(relation, holder.0).map(|link| path.to(space, link, via)));
         }
     }
     found.sort_by_key(|held| {
-        (
-            held.space as u8,
-            view.name_of(held.space, held.id),
-            held.via.map(|via| view.name_of(Space::Group, via)),
-        )
+        (held.space as u8, view.name_of(held.space, held.id), held.via.map(|via| view.name_of(Space::Group, via)))
     });
     found
 }

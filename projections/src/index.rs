@@ -5,15 +5,15 @@ use std::io::{self, Read, Write};
 use bytemuck::{Pod, Zeroable};
 use ecow::EcoVec;
 use permlog_domain::{
-    Entity, Event, Id, Position, Record, Refusal, Relation, Space, Text, Timestamp, TypeDef,
-    action, filing::Bucket, limits::MAX_LOG_EVENTS, refuse, validate,
+    Entity, Event, Id, Position, Record, Refusal, Relation, Space, Text, Timestamp, TypeDef, action, filing::Bucket,
+    limits::MAX_LOG_EVENTS, refuse, validate,
 };
 
 use crate::{
     SnapshotError, View,
     storage::{
-        Edge, Interner, Map, Member, Paged, Persist, Reader, Spans, Timeline, Times, Version,
-        Writer, persist_fields, persist_plain,
+        Edge, Interner, Map, Member, Paged, Persist, Reader, Spans, Timeline, Times, Version, Writer, persist_fields,
+        persist_plain,
     },
     writer::IndexWriter,
 };
@@ -104,14 +104,11 @@ impl<T: Clone> SetsById<T> {
     }
 
     pub fn entry(&mut self, id: Id) -> &mut Spans<T> {
-        let number =
-            self.numbers.get(id as usize).copied().filter(|number| *number != 0).unwrap_or_else(
-                || {
-                    let number = self.sets.len() as u32 + 1;
-                    *self.numbers.reach(id as usize, || 0) = number;
-                    number
-                },
-            );
+        let number = self.numbers.get(id as usize).copied().filter(|number| *number != 0).unwrap_or_else(|| {
+            let number = self.sets.len() as u32 + 1;
+            *self.numbers.reach(id as usize, || 0) = number;
+            number
+        });
         self.sets.reach(number as usize - 1, Spans::default)
     }
 }
@@ -145,16 +142,7 @@ pub(crate) struct Catalog {
     pub records: Paged<Timeline<Record>>,
 }
 
-persist_fields!(Directory {
-    times,
-    entities,
-    types,
-    links,
-    sources,
-    keyed_links,
-    buckets,
-    siblings
-});
+persist_fields!(Directory { times, entities, types, links, sources, keyed_links, buckets, siblings });
 persist_fields!(Catalog { names, group_sets, records });
 
 /// Whether a subject may have so many links that one is looked up by hash instead of by scan.
@@ -162,10 +150,7 @@ persist_fields!(Catalog { names, group_sets, records });
 pub(crate) fn is_keyed(relation: Relation) -> bool {
     matches!(
         relation,
-        Relation::Permission
-            | Relation::Capability
-            | Relation::SecurityGroupAccess
-            | Relation::LevelMember
+        Relation::Permission | Relation::Capability | Relation::SecurityGroupAccess | Relation::LevelMember
     )
 }
 
@@ -181,11 +166,7 @@ impl Default for Index {
             buckets: Map::default(),
             siblings: Map::default(),
         };
-        let mut catalog = Catalog {
-            names: Box::default(),
-            group_sets: Interner::default(),
-            records: Paged::default(),
-        };
+        let mut catalog = Catalog { names: Box::default(), group_sets: Interner::default(), records: Paged::default() };
         for name in action::BUILT_IN {
             catalog.names[Space::Action as usize].intern(*name, |name| name.into());
         }
@@ -240,10 +221,7 @@ impl Index {
         std::thread::scope(|scope| {
             let directory = scope.spawn(|| load_half(first));
             let catalog = load_half(second);
-            Ok(Self {
-                directory: directory.join().map_err(|_| SnapshotError::Damaged)??,
-                catalog: catalog?,
-            })
+            Ok(Self { directory: directory.join().map_err(|_| SnapshotError::Damaged)??, catalog: catalog? })
         })
     }
 }

@@ -1,8 +1,7 @@
 //! `what` as a small condition on a record's own fields, for a service to add to its database query.
 
 use permlog_domain::{
-    AccountMatch, Class, GroupLevel, Id, IdSet, Record, Slot, Space, Standing, State, Target,
-    action,
+    AccountMatch, Class, GroupLevel, Id, IdSet, Record, Slot, Space, Standing, State, Target, action,
     filing::{Bucket, filed_under},
     models::{
         self,
@@ -112,28 +111,17 @@ pub fn plan(view: &View<'_>, class: Class, standing: &Standing) -> Condition {
         Standing::Hierarchy(own) => {
             planner.inherited(standing, (own.action == action::EDIT).then_some(own.principals.user))
         }
-        Standing::OwningGroups(own) if own.action == action::CASCADE_DELETE => {
-            planner.inherited(standing, None)
-        }
+        Standing::OwningGroups(own) if own.action == action::CASCADE_DELETE => planner.inherited(standing, None),
         Standing::OwningGroups(own) => planner.owning_groups(own),
         Standing::None | Standing::Capabilities(_) => Never,
     }
 }
 
 impl Planner<'_> {
-    fn values(
-        &self,
-        field: Column,
-        space: Space,
-        ids: impl IntoIterator<Item = Id>,
-    ) -> Vec<String> {
+    fn values(&self, field: Column, space: Space, ids: impl IntoIterator<Item = Id>) -> Vec<String> {
         let bare = field == Column::Id && space == Space::Record;
         let names = by_name(self.view, space, &distinct(ids.into_iter().collect()));
-        names
-            .map(|(_, name)| {
-                name.split_once(':').filter(|_| bare).map_or(name, |(_, id)| id).to_owned()
-            })
-            .collect()
+        names.map(|(_, name)| name.split_once(':').filter(|_| bare).map_or(name, |(_, id)| id).to_owned()).collect()
     }
 
     fn among(&self, field: Column, space: Space, ids: impl IntoIterator<Item = Id>) -> Condition {
@@ -148,8 +136,7 @@ impl Planner<'_> {
 
     /// Every record of a type that has parents.
     fn records(&self) -> impl Iterator<Item = (Id, Record)> {
-        let stems =
-            [Bucket::view_level(self.type_id, Slot::EMPTY), Bucket::levels(self.type_id, 0)];
+        let stems = [Bucket::view_level(self.type_id, Slot::EMPTY), Bucket::levels(self.type_id, 0)];
         stems
             .into_iter()
             .flat_map(|stem| filed_under(self.view, stem))
@@ -157,8 +144,7 @@ impl Planner<'_> {
     }
 
     fn parents(&self, parent_of: impl Fn(&Record) -> Option<Id>) -> Vec<(Id, Record)> {
-        let parents =
-            distinct(self.records().filter_map(|(_, record)| parent_of(&record)).collect());
+        let parents = distinct(self.records().filter_map(|(_, record)| parent_of(&record)).collect());
         parents.into_iter().filter_map(|id| Some((id, self.view.record(id)?))).collect()
     }
 
@@ -166,10 +152,8 @@ impl Planner<'_> {
         let Reach::Within(within) = lists::ownership::reach(self.view, standing) else {
             return Always;
         };
-        let owner_space = self
-            .view
-            .type_def(self.type_id)
-            .map_or(Space::User, |definition| definition.options.owner_space());
+        let owner_space =
+            self.view.type_def(self.type_id).map_or(Space::User, |definition| definition.options.owner_space());
         or(within.into_iter().map(|(organization, owners)| match (owner_space, owners) {
             (Space::User, owners) => and([
                 self.among(Column::Organization, Space::Organization, [organization]),
@@ -177,13 +161,9 @@ impl Planner<'_> {
             ]),
             // These records have an owner alone, which gives their organization.
             (Space::Unit, owners) => {
-                let inside = |unit: &Id| {
-                    self.view
-                        .entity(Space::Unit, *unit)
-                        .is_some_and(|unit| unit.anchor == organization)
-                };
-                let units = owners
-                    .unwrap_or_else(|| (0..self.view.count(Space::Unit)).filter(inside).collect());
+                let inside =
+                    |unit: &Id| self.view.entity(Space::Unit, *unit).is_some_and(|unit| unit.anchor == organization);
+                let units = owners.unwrap_or_else(|| (0..self.view.count(Space::Unit)).filter(inside).collect());
                 self.among(Column::Owner, Space::Unit, units)
             }
             _ => self.among(Column::Owner, Space::Organization, [organization]),
@@ -198,43 +178,29 @@ impl Planner<'_> {
             lists::accounts::security_groups(self.view, standing).iter(),
         );
         let Some(matching) = standing.matching else { return by_role };
-        let enough = standing
-            .grants
-            .iter()
-            .filter(|(_, rights)| *rights >= standing.needed)
-            .map(|(account, _)| *account);
+        let enough =
+            standing.grants.iter().filter(|(_, rights)| *rights >= standing.needed).map(|(account, _)| *account);
         let by_grant =
-            self.values(field, Space::Account, enough).into_iter().map(|account| {
-                match (account.as_str(), matching) {
-                    (NO_ACCOUNT, _) => Never,
-                    (ALL_ACCOUNTS, _) => Condition::NotNull { field },
-                    (_, AccountMatch::Prefix) => Condition::StartsWith { field, prefix: account },
-                    (_, AccountMatch::Segment) => or([
-                        Condition::StartsWith { field, prefix: format!("{account}/") },
-                        Condition::In { field, values: vec![account] },
-                    ]),
-                }
+            self.values(field, Space::Account, enough).into_iter().map(|account| match (account.as_str(), matching) {
+                (NO_ACCOUNT, _) => Never,
+                (ALL_ACCOUNTS, _) => Condition::NotNull { field },
+                (_, AccountMatch::Prefix) => Condition::StartsWith { field, prefix: account },
+                (_, AccountMatch::Segment) => or([
+                    Condition::StartsWith { field, prefix: format!("{account}/") },
+                    Condition::In { field, values: vec![account] },
+                ]),
             });
-        let without = if standing.account_allows(self.view, None) {
-            Condition::IsNull { field }
-        } else {
-            Never
-        };
+        let without = if standing.account_allows(self.view, None) { Condition::IsNull { field } } else { Never };
         and([by_role, or(by_grant.chain([without]))])
     }
 
     fn view_levels(&self, standing: &models::hierarchy::Standing) -> Condition {
-        let held: IdSet = self
-            .view
-            .all(Space::ViewLevel)
-            .filter(|level| standing.holds_level(self.view, *level))
-            .collect();
+        let held: IdSet =
+            self.view.all(Space::ViewLevel).filter(|level| standing.holds_level(self.view, *level)).collect();
         let hidden = |parent_of: fn(&Record) -> Option<Id>| {
             let parents = self.parents(parent_of).into_iter();
             parents
-                .filter(|(_, parent)| {
-                    parent.view_level().is_some_and(|level| !held.contains(level))
-                })
+                .filter(|(_, parent)| parent.view_level().is_some_and(|level| !held.contains(level)))
                 .map(|(id, _)| id)
         };
         and([
@@ -254,21 +220,14 @@ impl Planner<'_> {
     fn inherited(&self, standing: &Standing, creator: Option<Id>) -> Condition {
         let parents = self.parents(|record| record.parent.get());
         let under = |owner: Option<Id>| -> IdSet {
-            let blank = |parent| Record {
-                parent: Slot(parent),
-                owner: owner.into(),
-                ..Record::blank(self.type_id)
-            };
+            let blank = |parent| Record { parent: Slot(parent), owner: owner.into(), ..Record::blank(self.type_id) };
             parents
                 .iter()
                 .map(|(id, _)| *id)
-                .filter(|parent| {
-                    standing.allows(self.view, &Target::Record(Id::MAX, blank(*parent)))
-                })
+                .filter(|parent| standing.allows(self.view, &Target::Record(Id::MAX, blank(*parent))))
                 .collect()
         };
-        let (for_all, for_creator) =
-            (under(None), creator.map(|user| under(Some(user))).unwrap_or_default());
+        let (for_all, for_creator) = (under(None), creator.map(|user| under(Some(user))).unwrap_or_default());
         let (mut added, mut removed) = (Vec::new(), Vec::new());
         for (id, record) in self.records() {
             let covered = for_all.contains(record.parent.0)
@@ -281,17 +240,10 @@ impl Planner<'_> {
         }
         let own = and([
             self.among(Column::CreatedBy, Space::User, creator),
-            self.among(
-                Column::Parent,
-                Space::Record,
-                for_creator.iter().filter(|parent| !for_all.contains(*parent)),
-            ),
+            self.among(Column::Parent, Space::Record, for_creator.iter().filter(|parent| !for_all.contains(*parent))),
         ]);
         let covered = or([self.among(Column::Parent, Space::Record, for_all.iter()), own]);
-        or([
-            and([covered, self.outside(Column::Id, removed)]),
-            self.among(Column::Id, Space::Record, added),
-        ])
+        or([and([covered, self.outside(Column::Id, removed)]), self.among(Column::Id, Space::Record, added)])
     }
 
     fn owning_groups(&self, standing: &models::owning_groups::Standing) -> Condition {
@@ -310,21 +262,15 @@ impl Planner<'_> {
         let by_level = |has_level: &dyn Fn(GroupLevel) -> Condition| {
             or(GroupLevel::ALL.iter().map(|level| and([has_level(*level), admits(*level)])))
         };
-        let own = |field| {
-            by_level(&|level| Condition::In { field, values: vec![level.word().to_owned()] })
-        };
+        let own = |field| by_level(&|level| Condition::In { field, values: vec![level.word().to_owned()] });
         match standing.action {
             action::DELETE => own(Column::DeleteLevel),
             action::BROWSE => {
                 let parents = self.parents(|record| record.parent.get());
                 let with = |level| {
-                    parents
-                        .iter()
-                        .filter(move |(_, parent)| parent.levels().browse == level)
-                        .map(|(id, _)| *id)
+                    parents.iter().filter(move |(_, parent)| parent.levels().browse == level).map(|(id, _)| *id)
                 };
-                let top =
-                    and([Condition::IsNull { field: Column::Parent }, own(Column::BrowseLevel)]);
+                let top = and([Condition::IsNull { field: Column::Parent }, own(Column::BrowseLevel)]);
                 or([top, by_level(&|level| self.among(Column::Parent, Space::Record, with(level)))])
             }
             _ => own(Column::UpdateLevel),

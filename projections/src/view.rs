@@ -2,9 +2,7 @@
 
 use std::cell::Cell;
 
-use permlog_domain::{
-    Entity, Id, Link, Position, Record, Relation, Space, State, TypeDef, filing::Bucket,
-};
+use permlog_domain::{Entity, Id, Link, Position, Record, Relation, Space, State, TypeDef, filing::Bucket};
 
 use crate::{
     Index, Moment,
@@ -71,11 +69,7 @@ impl<'a> View<'a> {
         Self { index, moment, widened_to: None, watcher: () }
     }
 
-    pub(crate) fn watched_by(
-        self,
-        watcher: &NextChange,
-        widened_to: Option<Position>,
-    ) -> View<'a, &NextChange> {
+    pub(crate) fn watched_by(self, watcher: &NextChange, widened_to: Option<Position>) -> View<'a, &NextChange> {
         View { index: self.index, moment: self.moment, widened_to, watcher }
     }
 }
@@ -125,11 +119,7 @@ impl<'a, W: Watcher> View<'a, W> {
     }
 
     #[inline]
-    pub(crate) fn on_record(
-        &self,
-        relation: Relation,
-        subject: Id,
-    ) -> impl Iterator<Item = Link> + use<'a, W> {
+    pub(crate) fn on_record(&self, relation: Relation, subject: Id) -> impl Iterator<Item = Link> + use<'a, W> {
         let (first, last) = self.positions();
         let edges = self.index.directory.links[relation as usize].get(subject);
         edges.unwrap_or(&NO_EDGES).during(first, last).map(|edge| edge.link())
@@ -139,22 +129,15 @@ impl<'a, W: Watcher> View<'a, W> {
         let Some(edges) = self.index.directory.links[relation as usize].get(subject) else {
             return;
         };
-        self.watcher
-            .changes_at(edges.steady_until(self.moment.position, |edge| keep(&edge.link())));
-        for link in self.on_record(relation, subject).filter(|link| self.holds(link) && keep(link))
-        {
+        self.watcher.changes_at(edges.steady_until(self.moment.position, |edge| keep(&edge.link())));
+        for link in self.on_record(relation, subject).filter(|link| self.holds(link) && keep(link)) {
             self.watcher.expires(&link);
         }
     }
 
     pub(crate) fn record_versions(&self, id: Id) -> impl Iterator<Item = &'a Record> + use<'a, W> {
         let position = self.moment.position;
-        self.index
-            .catalog
-            .records
-            .get(id as usize)
-            .into_iter()
-            .flat_map(move |timeline| timeline.back_from(position))
+        self.index.catalog.records.get(id as usize).into_iter().flat_map(move |timeline| timeline.back_from(position))
     }
 
     // The readers below outlive `self`, which lets the writer lend them out from a temporary view.
@@ -183,11 +166,7 @@ impl<'a, W: Watcher> View<'a, W> {
     }
 
     #[inline]
-    pub(crate) fn subjects(
-        self,
-        relation: Relation,
-        object: Id,
-    ) -> impl Iterator<Item = Id> + use<'a, W> {
+    pub(crate) fn subjects(self, relation: Relation, object: Id) -> impl Iterator<Item = Id> + use<'a, W> {
         self.members(self.index.directory.sources[relation as usize].get(object))
     }
 
@@ -225,8 +204,7 @@ impl<W: Watcher> State for View<'_, W> {
 
     #[inline]
     fn entity(&self, space: Space, id: Id) -> Option<Entity> {
-        let version =
-            self.version(self.index.directory.entities.get(space as usize)?.get(id as usize))?;
+        let version = self.version(self.index.directory.entities.get(space as usize)?.get(id as usize))?;
         Some(version.entity).filter(|entity| entity.since != 0)
     }
 
@@ -237,18 +215,11 @@ impl<W: Watcher> State for View<'_, W> {
 
     #[inline]
     fn record(&self, id: Id) -> Option<Record> {
-        self.version(self.index.catalog.records.get(id as usize))
-            .filter(|record| record.type_id != NO_TYPE)
-            .copied()
+        self.version(self.index.catalog.records.get(id as usize)).filter(|record| record.type_id != NO_TYPE).copied()
     }
 
     #[inline]
-    fn links_where(
-        &self,
-        relation: Relation,
-        subject: Id,
-        keep: impl Fn(&Link) -> bool,
-    ) -> impl Iterator<Item = Link> {
+    fn links_where(&self, relation: Relation, subject: Id, keep: impl Fn(&Link) -> bool) -> impl Iterator<Item = Link> {
         self.holding(relation, subject, keep)
     }
 
@@ -259,19 +230,10 @@ impl<W: Watcher> State for View<'_, W> {
     #[inline]
     fn link(&self, relation: Relation, subject: Id, object: Id, detail: Id) -> Option<Link> {
         if !is_keyed(relation) {
-            return self
-                .holding(relation, subject, move |link| {
-                    link.object == object && link.detail == detail
-                })
-                .next();
+            return self.holding(relation, subject, move |link| link.object == object && link.detail == detail).next();
         }
         // No keyed relation takes an `until`.
-        let edge = self.version(self.index.directory.keyed_links.get(&[
-            relation as u32,
-            subject,
-            object,
-            detail,
-        ]))?;
+        let edge = self.version(self.index.directory.keyed_links.get(&[relation as u32, subject, object, detail]))?;
         (edge.to == OPEN).then(|| edge.link())
     }
 
@@ -301,15 +263,9 @@ impl<W: Watcher> State for View<'_, W> {
         ended
     }
 
-    fn record_part_since<P: PartialEq>(
-        &self,
-        id: Id,
-        part: impl Fn(&Record) -> P,
-    ) -> Option<Position> {
+    fn record_part_since<P: PartialEq>(&self, id: Id, part: impl Fn(&Record) -> P) -> Option<Position> {
         let now = part(&self.record(id)?);
-        let unchanged = self
-            .record_versions(id)
-            .take_while(|record| record.type_id != NO_TYPE && part(record) == now);
+        let unchanged = self.record_versions(id).take_while(|record| record.type_id != NO_TYPE && part(record) == now);
         unchanged.last().map(|record| record.since)
     }
 

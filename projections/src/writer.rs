@@ -29,9 +29,7 @@ impl<'a> IndexWriter<'a> {
     /// The event since which a record has been in a bucket.
     fn filed_since(&self, id: Id, bucket: Bucket) -> Position {
         let view = self.view();
-        let filed = |record: &&Record| {
-            record.type_id != NO_TYPE && buckets(&view, record).contains(&bucket)
-        };
+        let filed = |record: &&Record| record.type_id != NO_TYPE && buckets(&view, record).contains(&bucket);
         view.record_versions(id).take_while(filed).last().map_or(0, |record| record.since)
     }
 
@@ -76,12 +74,7 @@ impl State for IndexWriter<'_> {
         self.view().record(id)
     }
 
-    fn links_where(
-        &self,
-        relation: Relation,
-        subject: Id,
-        keep: impl Fn(&Link) -> bool,
-    ) -> impl Iterator<Item = Link> {
+    fn links_where(&self, relation: Relation, subject: Id, keep: impl Fn(&Link) -> bool) -> impl Iterator<Item = Link> {
         self.view().holding(relation, subject, keep)
     }
 
@@ -117,11 +110,8 @@ impl StateMut for IndexWriter<'_> {
 
     fn put_entity(&mut self, space: Space, id: Id, entity: Option<Entity>) {
         let position = self.position();
-        let version = entity
-            .map_or(EntityVersion::absent(position), |entity| EntityVersion { position, entity });
-        self.index.directory.entities[space as usize]
-            .reach(id as usize, Timeline::default)
-            .push(version);
+        let version = entity.map_or(EntityVersion::absent(position), |entity| EntityVersion { position, entity });
+        self.index.directory.entities[space as usize].reach(id as usize, Timeline::default).push(version);
     }
 
     fn put_type(&mut self, id: Id, definition: TypeDef) {
@@ -130,8 +120,8 @@ impl StateMut for IndexWriter<'_> {
 
     fn put_record(&mut self, id: Id, record: Option<Record>) {
         let position = self.position();
-        let [old, new] = [self.record(id), record]
-            .map(|record| record.map(|record| buckets(self, &record)).unwrap_or_default());
+        let [old, new] =
+            [self.record(id), record].map(|record| record.map(|record| buckets(self, &record)).unwrap_or_default());
         for bucket in old.iter().filter(|bucket| !new.contains(bucket)) {
             let since = self.filed_since(id, *bucket);
             self.index.directory.buckets.entry(bucket).0.end((since, id), position);
@@ -168,9 +158,9 @@ impl StateMut for IndexWriter<'_> {
     fn remove_link(&mut self, relation: Relation, subject: Id, object: Id, detail: Id) -> bool {
         let found = match is_keyed(relation) {
             true => self.view().link(relation, subject, object, detail),
-            false => self
-                .links_on_record(relation, subject)
-                .find(|link| link.object == object && link.detail == detail),
+            false => {
+                self.links_on_record(relation, subject).find(|link| link.object == object && link.detail == detail)
+            }
         };
         let Some(link) = found else { return false };
         let (position, directory) = (self.moment.position, &mut self.index.directory);

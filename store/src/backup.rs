@@ -7,7 +7,9 @@ use permlog_domain::{Entry, Timestamp, limits::MAX_LINE_BYTES};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use sha2::{Digest, Sha256};
 
-use crate::{Batch, BlockReader, EventStore, FORMAT_VERSION, Head, Log, Profile, ProfileChange, Result, StoreError, merkle::Tree};
+use crate::{
+    Batch, BlockReader, EventStore, FORMAT_VERSION, Head, Log, Profile, ProfileChange, Result, StoreError, merkle::Tree,
+};
 
 /// Room for an event at the limit, with the fields and escapes that the store adds.
 const MAX_BACKUP_LINE_BYTES: u64 = 2 * MAX_LINE_BYTES as u64;
@@ -83,7 +85,8 @@ pub async fn write(store: &dyn EventStore, out: impl Write, mut progress: impl F
         settings: settings.len() as u64,
     })?;
     for log in Log::BOTH {
-        let (mut blocks, mut tree, mut lines) = (BlockReader::new(store, log, 1, head.size(log)), Tree::default(), Vec::new());
+        let (mut blocks, mut tree, mut lines) =
+            (BlockReader::new(store, log, 1, head.size(log)), Tree::default(), Vec::new());
         while let Some(block) = blocks.next().await? {
             lines.clear();
             block.each_line(|_, line| {
@@ -120,7 +123,10 @@ struct Input<R> {
 
 impl<R: BufRead> Input<R> {
     fn refuse(&self, cause: impl std::fmt::Display) -> StoreError {
-        StoreError::Invalid(format!("the backup cannot be used: at line {}, {cause}. Nothing was restored; use another copy", self.number))
+        StoreError::Invalid(format!(
+            "the backup cannot be used: at line {}, {cause}. Nothing was restored; use another copy",
+            self.number
+        ))
     }
 
     fn line(&mut self) -> Result<&str> {

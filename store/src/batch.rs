@@ -32,7 +32,14 @@ pub(crate) struct Sealed {
 impl Batch {
     pub fn after(head: &Head) -> Self {
         let head = head.clone();
-        Self { head, building: Default::default(), blocks: Vec::new(), line: Vec::new(), profiles: Vec::new(), settings: Vec::new() }
+        Self {
+            head,
+            building: Default::default(),
+            blocks: Vec::new(),
+            line: Vec::new(),
+            profiles: Vec::new(),
+            settings: Vec::new(),
+        }
     }
 
     /// The head as it will be.
@@ -81,7 +88,11 @@ impl Batch {
     }
 
     pub fn mark(&self) -> Mark {
-        Mark { head: self.head.clone(), building: self.building.clone(), lens: [self.blocks.len(), self.profiles.len(), self.settings.len()] }
+        Mark {
+            head: self.head.clone(),
+            building: self.building.clone(),
+            lens: [self.blocks.len(), self.profiles.len(), self.settings.len()],
+        }
     }
 
     pub fn rewind(&mut self, Mark { head, building, lens: [blocks, profiles, settings] }: Mark) {

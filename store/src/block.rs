@@ -31,7 +31,8 @@ pub(crate) fn unseal<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Option<T> {
 }
 
 fn encode<T: Serialize>(value: &T, out: &mut Vec<u8>) {
-    bincode::serde::encode_into_std_write(value, out, CONFIG).expect("these types always encode, and a Vec takes any write");
+    bincode::serde::encode_into_std_write(value, out, CONFIG)
+        .expect("these types always encode, and a Vec takes any write");
 }
 
 fn decode<'a, T: Deserialize<'a>>(input: &mut &'a [u8]) -> Option<T> {
@@ -100,7 +101,9 @@ impl<'a> From<&'a Value> for StoredValue<'a> {
             Value::Text(text) => Self::Text(text),
             Value::Time(time) => Self::Time(time.micros()),
             Value::List(items) => Self::List(items.iter().map(Text::as_str).collect()),
-            Value::Map(entries) => Self::Map(entries.iter().map(|(key, value)| (key.as_str(), value.as_deref())).collect()),
+            Value::Map(entries) => {
+                Self::Map(entries.iter().map(|(key, value)| (key.as_str(), value.as_deref())).collect())
+            }
         }
     }
 }
@@ -113,7 +116,9 @@ impl From<StoredValue<'_>> for Value {
             StoredValue::Text(text) => text.into(),
             StoredValue::Time(micros) => Self::Time(Timestamp::from_micros(micros)),
             StoredValue::List(items) => Self::list(items),
-            StoredValue::Map(entries) => Self::Map(entries.into_iter().map(|(key, value)| (key.into(), value.map(Text::from))).collect()),
+            StoredValue::Map(entries) => {
+                Self::Map(entries.into_iter().map(|(key, value)| (key.into(), value.map(Text::from))).collect())
+            }
         }
     }
 }
@@ -130,8 +135,11 @@ pub struct Block {
 impl Block {
     /// Checks stored bytes against their checksum, and against the place they were found in.
     pub fn from_bytes(log: Log, first: u64, bytes: Vec<u8>) -> Result<Self> {
-        let stored = unseal::<StoredBlock<'_>>(&bytes).filter(|stored| (stored.log, stored.first) == (log as u8, first));
-        let count = stored.map(|stored| stored.count).filter(|count| *count > 0 && first.checked_add(u64::from(*count)).is_some());
+        let stored =
+            unseal::<StoredBlock<'_>>(&bytes).filter(|stored| (stored.log, stored.first) == (log as u8, first));
+        let count = stored
+            .map(|stored| stored.count)
+            .filter(|count| *count > 0 && first.checked_add(u64::from(*count)).is_some());
         Ok(Self { log, first, count: count.ok_or_else(|| unreadable(log, first))?, bytes })
     }
 
@@ -148,7 +156,9 @@ impl Block {
             let stored: StoredBlock<'_> = decode(&mut self.bytes.get(4..)?)?;
             let payload = match stored.unpacked_len {
                 None => Cow::Borrowed(stored.payload.0),
-                Some(len) => Cow::Owned(zstd::bulk::decompress(stored.payload.0, (len as usize).min(MAX_PAYLOAD_BYTES)).ok()?),
+                Some(len) => {
+                    Cow::Owned(zstd::bulk::decompress(stored.payload.0, (len as usize).min(MAX_PAYLOAD_BYTES)).ok()?)
+                }
             };
             let mut rest = &payload[..];
             read_items(&mut rest).filter(|_| rest.is_empty())
@@ -167,12 +177,17 @@ impl Block {
                     event.set(Field::from_code(code)?, value);
                 }
                 let previous = entries.last();
-                let at = Timestamp::from_micros(previous.map_or(0, |entry| entry.at.micros()).checked_add(stored.at_delta)?);
+                let at =
+                    Timestamp::from_micros(previous.map_or(0, |entry| entry.at.micros()).checked_add(stored.at_delta)?);
                 let (commit, recorded_at, writer, backfilled) = match stored.stamp {
-                    Some(stamp) => {
-                        (Uuid::from_bytes(stamp.commit), Timestamp::from_micros(stamp.recorded_at), stamp.writer.into(), stamp.backfilled)
-                    }
-                    None => previous.map(|entry| (entry.commit, entry.recorded_at, entry.writer.clone(), entry.backfilled))?,
+                    Some(stamp) => (
+                        Uuid::from_bytes(stamp.commit),
+                        Timestamp::from_micros(stamp.recorded_at),
+                        stamp.writer.into(),
+                        stamp.backfilled,
+                    ),
+                    None => previous
+                        .map(|entry| (entry.commit, entry.recorded_at, entry.writer.clone(), entry.backfilled))?,
                 };
                 entries.push(Entry { position, at, recorded_at, writer, commit, backfilled, event });
             }
@@ -183,7 +198,10 @@ impl Block {
     /// Visits each entry's position and exported line: the Merkle leaves.
     pub fn each_line(&self, mut visit: impl FnMut(u64, &[u8])) -> Result<()> {
         if self.log == Log::Journal {
-            return self.read(|rest| (self.first..=self.last()).try_for_each(|position| decode(rest).map(|line: &str| visit(position, line.as_bytes()))));
+            return self.read(|rest| {
+                (self.first..=self.last())
+                    .try_for_each(|position| decode(rest).map(|line: &str| visit(position, line.as_bytes())))
+            });
         }
         let mut line = Vec::new();
         for entry in self.entries()? {
@@ -273,7 +291,9 @@ mod tests {
             .with(Field::Parent, Value::Null)
             .with(Field::Groups, Value::list(["g"]))
             .with(Field::Levels, Value::map([("browse", "deep")]));
-        let second = Event::new(Kind::UserAddedToGroup).with(Field::Primary, true).with(Field::Until, Timestamp::from_micros(300));
+        let second = Event::new(Kind::UserAddedToGroup)
+            .with(Field::Primary, true)
+            .with(Field::Until, Timestamp::from_micros(300));
         let entry = |(event, position): (Event, u64)| Entry {
             position,
             at: Timestamp::from_micros(position as i64),
@@ -296,7 +316,10 @@ mod tests {
     fn the_stored_bytes_never_change() {
         let golden = "GOLDEN";
         assert_eq!(hex::encode(block_of(&sample()).bytes()), golden);
-        assert_eq!(Block::from_bytes(Log::Events, 5, hex::decode(golden).unwrap()).unwrap().entries().unwrap(), sample());
+        assert_eq!(
+            Block::from_bytes(Log::Events, 5, hex::decode(golden).unwrap()).unwrap().entries().unwrap(),
+            sample()
+        );
     }
 
     #[test]

@@ -6,7 +6,9 @@ use crate::FORMAT_VERSION;
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum StoreError {
-    #[error("there is no store at {0}; check --store, or create one with `permlog append`, `permlog import` or `permlog demo`")]
+    #[error(
+        "there is no store at {0}; check --store, or create one with `permlog append`, `permlog import` or `permlog demo`"
+    )]
     Missing(String),
     #[error("{0} already holds a store or other files; name a new or empty place")]
     Occupied(String),
@@ -14,7 +16,9 @@ pub enum StoreError {
     Locked(String),
     #[error("this was written in format {0}, and this permlog reads formats up to {FORMAT_VERSION}; upgrade permlog")]
     Newer(u32),
-    #[error("the store is damaged: {0}. Nothing is answered from it; restore a backup into a new store with `permlog restore`")]
+    #[error(
+        "the store is damaged: {0}. Nothing is answered from it; restore a backup into a new store with `permlog restore`"
+    )]
     Damaged(String),
     #[error("{0}; nothing was stored. Remove the cause and try again")]
     NotStored(String),

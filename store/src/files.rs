@@ -22,7 +22,8 @@ pub fn sync_folder(folder: &Path) -> io::Result<()> {
 
 /// Creates a folder that only its owner can enter, and makes it and any new ancestors durable.
 pub fn create_private_folder(folder: &Path) -> io::Result<()> {
-    let new: Vec<&Path> = folder.ancestors().take_while(|path| !path.as_os_str().is_empty() && !path.exists()).collect();
+    let new: Vec<&Path> =
+        folder.ancestors().take_while(|path| !path.as_os_str().is_empty() && !path.exists()).collect();
     let mut builder = DirBuilder::new();
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);

@@ -26,7 +26,9 @@ impl<'a> BlockReader<'a> {
         if self.fetched.is_empty() {
             self.fetched = self.store.blocks(self.log, self.next, self.through).await?.into();
         }
-        let follows = |block: &Block| block.first == self.next || (self.is_first && (block.first..=block.last()).contains(&self.next));
+        let follows = |block: &Block| {
+            block.first == self.next || (self.is_first && (block.first..=block.last()).contains(&self.next))
+        };
         let Some(block) = self.fetched.pop_front().filter(follows) else {
             return Err(StoreError::Damaged(format!("position {} of the {} is missing", self.next, self.log.name())));
         };

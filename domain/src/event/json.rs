@@ -25,8 +25,7 @@ impl Event {
                 "at" if raw == "null" => {}
                 "at" => event.at = Some(when("at", raw)?.start(zone)),
                 _ => {
-                    let Some(field) = Field::from_name(name)
-                        .filter(|field| event.kind.fields().any(|f| f == *field))
+                    let Some(field) = Field::from_name(name).filter(|field| event.kind.fields().any(|f| f == *field))
                     else {
                         return Err(unknown_field(event.kind, name));
                     };
@@ -74,8 +73,7 @@ fn value(field: Field, raw: &str, zone: Zone) -> Result<Value, Refusal> {
     if raw == "null" {
         return Ok(Value::Null);
     }
-    let text =
-        |raw: &str| json::text(raw).map(|text| Text::new(&text)).ok_or_else(|| wrong_shape(field));
+    let text = |raw: &str| json::text(raw).map(|text| Text::new(&text)).ok_or_else(|| wrong_shape(field));
     Ok(match field.shape() {
         Shape::Id | Shape::Text => Value::Text(text(raw)?),
         Shape::Flag => Value::Flag(raw.parse().map_err(|_| wrong_shape(field))?),
@@ -106,26 +104,20 @@ mod tests {
 
     #[test]
     fn an_integer_of_any_size_is_its_digits() {
-        let event =
-            read(r#"{"event":"user_created","user":123456789012345678901234567890}"#).unwrap();
+        let event = read(r#"{"event":"user_created","user":123456789012345678901234567890}"#).unwrap();
         assert_eq!(event.text(Field::User), Some("123456789012345678901234567890"));
     }
 
     #[test]
     fn null_is_kept_only_where_it_clears() {
-        let update =
-            read(r#"{"event":"record_updated","record":"a:1","owner":null,"reason":null}"#)
-                .unwrap();
+        let update = read(r#"{"event":"record_updated","record":"a:1","owner":null,"reason":null}"#).unwrap();
         assert_eq!(update.to_json(), r#"{"event":"record_updated","owner":null,"record":"a:1"}"#);
     }
 
     #[test]
     fn malformed_events_are_refused_with_the_cause() {
         for (text, cause) in [
-            (
-                r#"{"event":"role_granted","role":"r","to":"user:a","untill":"2030-01-01"}"#,
-                "did you mean \"until\"",
-            ),
+            (r#"{"event":"role_granted","role":"r","to":"user:a","untill":"2030-01-01"}"#, "did you mean \"until\""),
             (r#"{"event":"role_grantd"}"#, "did you mean \"role_granted\""),
             (r#"{"event":"user_created","user":"a","user":"b"}"#, "twice"),
             (r#"{"event":"user_created","user":1.5}"#, "must be text"),
@@ -134,10 +126,7 @@ mod tests {
             (r#"{"event":"user_created","user":"a","writer":"root"}"#, "the store sets"),
             (r#"{"event":"user_created","user":"a","anonymous":"yes"}"#, "true or false"),
             (r#"{"event":"business_unit_moved","unit":"a"}"#, "null: to the top"),
-            (
-                r#"{"event":"record_created","record":"a:1","levels":{"brows":"deep"}}"#,
-                "did you mean \"browse\"",
-            ),
+            (r#"{"event":"record_created","record":"a:1","levels":{"brows":"deep"}}"#, "did you mean \"browse\""),
             (r#"["event"]"#, "JSON object"),
         ] {
             let refusal = read(text).unwrap_err();

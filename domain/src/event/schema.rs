@@ -100,8 +100,7 @@ fields! {
 
 impl Field {
     /// Who made a change and why; every kind may carry these.
-    pub const COMMON: &[Self] =
-        &[Self::Actor, Self::Reason, Self::Ticket, Self::ApprovedBy, Self::Source];
+    pub const COMMON: &[Self] = &[Self::Actor, Self::Reason, Self::Ticket, Self::ApprovedBy, Self::Source];
     /// The erasable part of `user_profile_set`.
     pub const PROFILE: &[Self] = &[Self::Name, Self::Username, Self::Email];
 }

@@ -7,50 +7,29 @@ use crate::{
     models::accounts::{Standing, covers},
 };
 
-pub fn tell<S: State>(
-    story: &mut Story<'_, S>,
-    standing: &Standing,
-    user: Id,
-    action: Id,
-    id: Id,
-    record: &Record,
-) {
+pub fn tell<S: State>(story: &mut Story<'_, S>, standing: &Standing, user: Id, action: Id, id: Id, record: &Record) {
     let state = story.state;
     let by_role = by_role(story, standing, user, id, record);
     let account_words = match standing.matching {
         Some(matching) => {
             by_account(story, matching, user, id, record);
-            standing
-                .by_account(state, record.account())
-                .map_or("no limit".to_owned(), |rights| rights.to_string())
+            standing.by_account(state, record.account()).map_or("no limit".to_owned(), |rights| rights.to_string())
         }
         None => "no limit, as the type does not use accounts".to_owned(),
     };
-    let lower =
-        standing.by_account(state, record.account()).map_or(by_role, |rights| rights.min(by_role));
+    let lower = standing.by_account(state, record.account()).map_or(by_role, |rights| rights.min(by_role));
     let text = format!(
         "rights by role: {by_role}; by account: {account_words}; the lower is {lower}, and {} needs {}",
         state.name(Space::Action, action),
         standing.needed
     );
     let defined = story.since(Space::Type, record.type_id);
-    if lower >= standing.needed {
-        story.conclude(text, defined)
-    } else {
-        story.missing(text, defined)
-    }
+    if lower >= standing.needed { story.conclude(text, defined) } else { story.missing(text, defined) }
 }
 
-fn by_role<S: State>(
-    story: &mut Story<'_, S>,
-    standing: &Standing,
-    user: Id,
-    id: Id,
-    record: &Record,
-) -> Rights {
+fn by_role<S: State>(story: &mut Story<'_, S>, standing: &Standing, user: Id, id: Id, record: &Record) -> Rights {
     let (state, security_group) = (story.state, record.security_group());
-    let (name, group_node) =
-        (story.show(Space::SecurityGroup, security_group), (Space::SecurityGroup, security_group));
+    let (name, group_node) = (story.show(Space::SecurityGroup, security_group), (Space::SecurityGroup, security_group));
     let suffices = |role| {
         let access = state.link(Relation::SecurityGroupAccess, role, security_group, 0);
         access.is_some_and(|access| Rights::from_rank(access.rank) >= standing.needed)
@@ -77,50 +56,25 @@ fn by_role<S: State>(
     rights
 }
 
-fn by_account<S: State>(
-    story: &mut Story<'_, S>,
-    matching: AccountMatch,
-    user: Id,
-    id: Id,
-    record: &Record,
-) {
+fn by_account<S: State>(story: &mut Story<'_, S>, matching: AccountMatch, user: Id, id: Id, record: &Record) {
     let state = story.state;
     let account = record.account().map(|account| state.name(Space::Account, account));
     let applies = |link: &Link| covers(matching, state.name(Space::Account, link.object), account);
     let principals = Principals::of(state, user);
-    let grants = |to: Principal| {
-        state.links_where(Relation::AccountGrant, to.0, applies).map(move |link| (to, link))
-    };
+    let grants = |to: Principal| state.links_where(Relation::AccountGrant, to.0, applies).map(move |link| (to, link));
     let best = principals.iter().flat_map(grants).max_by_key(|(_, link)| link.rank);
     if let Some((to, link)) = best {
         story.principal_path(user, to);
         let (who, granted) = (story.show_principal(to), story.show(Space::Account, link.object));
-        let text = format!(
-            "{who} has rights {} on {granted}{}",
-            Rights::from_rank(link.rank),
-            until(link)
-        );
+        let text = format!("{who} has rights {} on {granted}{}", Rights::from_rank(link.rank), until(link));
         story.connect(text, link.since, node(to), (Space::Account, link.object));
     } else if let Some(account) = account {
-        let text = format!(
-            "no grant to {} or their groups covers account {account}",
-            story.show(Space::User, user)
-        );
+        let text = format!("no grant to {} or their groups covers account {account}", story.show(Space::User, user));
         story.missing(text, story.since(Space::User, user));
-        principals.iter().for_each(|to| {
-            story.lapsed(Relation::AccountGrant, node(to), to.0, Space::Account, applies)
-        });
+        principals.iter().for_each(|to| story.lapsed(Relation::AccountGrant, node(to), to.0, Space::Account, applies));
         story.lapsed_groups(user, |group| grants(Principal::group(group)).next().is_some());
     }
     let has = account.map_or("no account".to_owned(), |account| format!("account {account}"));
-    let from = best
-        .map(|(_, link)| link.object)
-        .or(record.account())
-        .map(|account| (Space::Account, account));
-    story.record_field(
-        format!("{} has {has}", story.show(Space::Record, id)),
-        id,
-        Record::account,
-        from,
-    );
+    let from = best.map(|(_, link)| link.object).or(record.account()).map(|account| (Space::Account, account));
+    story.record_field(format!("{} has {has}", story.show(Space::Record, id)), id, Record::account, from);
 }

@@ -21,10 +21,7 @@ pub fn tell<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, rec
                 rule(story, user, top, link);
                 position = Some(link.since);
             }
-            let text = format!(
-                "{} is a super user, and may do everything but view",
-                story.show(Space::User, user)
-            );
+            let text = format!("{} is a super user, and may do everything but view", story.show(Space::User, user));
             story.add(
                 StepKind::Conclusion,
                 text,
@@ -33,16 +30,10 @@ pub fn tell<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, rec
             );
         }
         Verdict::Denied => {
-            standing
-                .ruled_actions(record)
-                .for_each(|action| rules(story, standing, action, id, record));
+            standing.ruled_actions(record).for_each(|action| rules(story, standing, action, id, record));
             if standing.action == action::EDIT && standing.ruled_actions(record).count() == 1 {
-                let why =
-                    if standing.anonymous { "is anonymous" } else { "did not create the record" };
-                let text = format!(
-                    "core.edit.own does not count: {} {why}",
-                    story.show(Space::User, user)
-                );
+                let why = if standing.anonymous { "is anonymous" } else { "did not create the record" };
+                let text = format!("core.edit.own does not count: {} {why}", story.show(Space::User, user));
                 story.missing(text, state.record_part_since(id, |record| record.owner));
             }
         }
@@ -56,29 +47,17 @@ fn rule<S: State>(story: &mut Story<'_, S>, user: Id, on: Id, link: Link) {
         Effect::Allow => (StepKind::Fact, "allowed"),
         _ => (StepKind::Deny, "denied"),
     };
-    let (who, action) =
-        (story.show_principal(principal), story.state.name(Space::Action, link.detail));
-    let text =
-        format!("{who} is {effect} {action} on {}{}", story.show(Space::Record, on), until(link));
+    let (who, action) = (story.show_principal(principal), story.state.name(Space::Action, link.detail));
+    let text = format!("{who} is {effect} {action} on {}{}", story.show(Space::Record, on), until(link));
     story.add(kind, text, Some(link.since), Some((node(principal), (Space::Record, on))));
 }
 
 /// Every rule on the chain that names one of the user's principals, and what they add up to.
-fn rules<S: State>(
-    story: &mut Story<'_, S>,
-    standing: &Standing,
-    action: Id,
-    id: Id,
-    record: &Record,
-) {
+fn rules<S: State>(story: &mut Story<'_, S>, standing: &Standing, action: Id, id: Id, record: &Record) {
     let (state, user) = (story.state, standing.principals.user);
     let name = state.name(Space::Action, action);
     if action == action::CORE_EDIT_OWN && standing.action == action::EDIT {
-        let text = format!(
-            "{} was created by {}",
-            story.show(Space::Record, id),
-            story.show(Space::User, user)
-        );
+        let text = format!("{} was created by {}", story.show(Space::Record, id), story.show(Space::User, user));
         story.record_field(text, id, |record| record.owner, Some((Space::User, user)));
     }
     let found: Vec<(Id, Link)> = state
@@ -88,46 +67,32 @@ fn rules<S: State>(
     let Some((highest, _)) = found.last() else {
         let (on, who) = (story.show(Space::Record, id), story.show(Space::User, user));
         let groups = story.show_all(Space::Group, standing.principals.groups.iter());
-        let text = format!(
-            "no rule on {on} or above it allows {name} to {who} or their groups ({groups})"
-        );
+        let text = format!("no rule on {on} or above it allows {name} to {who} or their groups ({groups})");
         story.missing(text, story.since(Space::Record, id));
         return lapsed_rules(story, standing, action, id, record);
     };
     found.iter().rev().for_each(|(on, link)| rule(story, user, *on, *link));
     story.descent(*highest, id, record);
-    let (allows, denies): (Vec<_>, Vec<_>) =
-        found.iter().partition(|(_, link)| link.rank == Effect::Allow as u8);
+    let (allows, denies): (Vec<_>, Vec<_>) = found.iter().partition(|(_, link)| link.rank == Effect::Allow as u8);
     if let Some(&&(on, deny)) = denies.first() {
         let beaten = match allows.len() {
             0 => String::new(),
             1 => " over the allow".to_owned(),
             count => format!(" over the {count} allows"),
         };
-        let text = format!(
-            "the deny of {name} on {} wins{beaten}: any deny does",
-            story.show(Space::Record, on)
-        );
+        let text = format!("the deny of {name} on {} wins{beaten}: any deny does", story.show(Space::Record, on));
         story.conclude(text, Some(deny.since));
     }
 }
 
-fn lapsed_rules<S: State>(
-    story: &mut Story<'_, S>,
-    standing: &Standing,
-    action: Id,
-    id: Id,
-    record: &Record,
-) {
+fn lapsed_rules<S: State>(story: &mut Story<'_, S>, standing: &Standing, action: Id, id: Id, record: &Record) {
     let state = story.state;
     let allows = |link: &Link| link.detail == action && link.rank == Effect::Allow as u8;
     let own = |link: &Link| allows(link) && standing.principals.contains(Principal(link.object));
     let chain: Vec<Id> = state.chain(id, *record).map(|(id, _)| id).collect();
     for &on in &chain {
-        let expired =
-            state.links_on_record(Relation::Rule, on).find(own).map(|link| (link, link.since));
-        let removed =
-            || state.ended_links(Relation::Rule, on).into_iter().find(|(link, _)| own(link));
+        let expired = state.links_on_record(Relation::Rule, on).find(own).map(|link| (link, link.since));
+        let removed = || state.ended_links(Relation::Rule, on).into_iter().find(|(link, _)| own(link));
         if let Some((link, position)) = expired.or_else(removed) {
             let ending = match link.expiry().filter(|_| expired.is_some()) {
                 Some(time) => format!("expired at {}", time.readable(Zone::UTC)),
@@ -135,39 +100,28 @@ fn lapsed_rules<S: State>(
             };
             let who = story.show_principal(Principal(link.object));
             story.deny(
-                format!(
-                    "{who} was allowed this on {}, but that {ending}",
-                    story.show(Space::Record, on)
-                ),
+                format!("{who} was allowed this on {}, but that {ending}", story.show(Space::Record, on)),
                 position,
             );
         }
     }
     story.lapsed_groups(standing.principals.user, |group| {
         let to = Principal::group(group).0;
-        chain
-            .iter()
-            .any(|on| state.link(Relation::Rule, *on, to, action).is_some_and(|link| allows(&link)))
+        chain.iter().any(|on| state.link(Relation::Rule, *on, to, action).is_some_and(|link| allows(&link)))
     });
 }
 
 fn view<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, record: &Record) {
     let state = story.state;
     let Some(level) = record.view_level() else {
-        let text =
-            format!("{} has no view level, so nobody can view it", story.show(Space::Record, id));
+        let text = format!("{} has no view level, so nobody can view it", story.show(Space::Record, id));
         return story.missing(text, state.record_part_since(id, Record::view_level));
     };
     view_level(story, standing, id, level);
-    if let Some((parent, level)) =
-        view_parent(state, record).and_then(|(id, parent)| Some((id, parent.view_level()?)))
+    if let Some((parent, level)) = view_parent(state, record).and_then(|(id, parent)| Some((id, parent.view_level()?)))
     {
         view_level(story, standing, parent, level);
-        let text = format!(
-            "{} is shown under {}",
-            story.show(Space::Record, id),
-            story.show(Space::Record, parent)
-        );
+        let text = format!("{} is shown under {}", story.show(Space::Record, id), story.show(Space::Record, parent));
         story.record_field(
             text,
             id,
@@ -180,9 +134,7 @@ fn view<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, record:
 fn view_level<S: State>(story: &mut Story<'_, S>, standing: &Standing, on: Id, level: Id) {
     let (state, user) = (story.state, standing.principals.user);
     let (name, level_node) = (story.show(Space::ViewLevel, level), (Space::ViewLevel, level));
-    if let Some(entity) =
-        state.entity(Space::ViewLevel, level).filter(|level| level.is(Entity::PUBLIC))
-    {
+    if let Some(entity) = state.entity(Space::ViewLevel, level).filter(|level| level.is(Entity::PUBLIC)) {
         story.connect(format!("{name} is public"), entity.since, (Space::User, user), level_node);
     } else if let Some(entry) = standing.level_entry(state, level) {
         let principal = Principal(entry.object);
@@ -195,10 +147,7 @@ fn view_level<S: State>(story: &mut Story<'_, S>, standing: &Standing, on: Id, l
         );
     } else {
         let groups = story.show_all(Space::Group, standing.principals.groups.iter());
-        let text = format!(
-            "{name} lists neither {} nor their groups ({groups})",
-            story.show(Space::User, user)
-        );
+        let text = format!("{name} lists neither {} nor their groups ({groups})", story.show(Space::User, user));
         story.missing(text, story.since(Space::ViewLevel, level));
         story.lapsed_groups(user, |group| {
             state.link(Relation::LevelMember, level, Principal::group(group).0, 0).is_some()

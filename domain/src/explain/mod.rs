@@ -9,8 +9,8 @@ mod story;
 use story::Story;
 
 use crate::{
-    Class, Entity, Id, IdSet, Position, Question, Relation, Space, Standing, State, Target,
-    nearest, organization_filter, quoted,
+    Class, Entity, Id, IdSet, Position, Question, Relation, Space, Standing, State, Target, choose_from,
+    organization_filter, quoted,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,12 +42,8 @@ pub fn explain(state: &impl State, question: &Question<'_>) -> Vec<Step> {
     if let Some((user, target, action)) = resolve(&mut story, question) {
         let organization = organization_filter(state, question.organization);
         match (Standing::of(state, user, target.class(), action, organization), target) {
-            (Standing::Capabilities(roles), Target::Capability(id)) => {
-                capability(&mut story, user, &roles, id)
-            }
-            (Standing::Ownership(standing), _) => {
-                ownership::tell(&mut story, &standing, question, &target, action)
-            }
+            (Standing::Capabilities(roles), Target::Capability(id)) => capability(&mut story, user, &roles, id),
+            (Standing::Ownership(standing), _) => ownership::tell(&mut story, &standing, question, &target, action),
             (Standing::Hierarchy(standing), Target::Record(id, record)) => {
                 hierarchy::tell(&mut story, &standing, id, &record);
             }
@@ -58,10 +54,7 @@ pub fn explain(state: &impl State, question: &Question<'_>) -> Vec<Step> {
                 accounts::tell(&mut story, &standing, user, action, id, &record);
             }
             _ => story.missing(
-                format!(
-                    "{0} is a type whose model decides about records only; ask about {0}:ID",
-                    question.resource
-                ),
+                format!("{0} is a type whose model decides about records only; ask about {0}:ID", question.resource),
                 None,
             ),
         }
@@ -70,10 +63,7 @@ pub fn explain(state: &impl State, question: &Question<'_>) -> Vec<Step> {
 }
 
 /// The ids in a question, or the reason why one of them denies it.
-fn resolve<S: State>(
-    story: &mut Story<'_, S>,
-    question: &Question<'_>,
-) -> Option<(Id, Target, Id)> {
+fn resolve<S: State>(story: &mut Story<'_, S>, question: &Question<'_>) -> Option<(Id, Target, Id)> {
     let state = story.state;
     let user = story.find(Space::User, question.user)?;
     if let Some(entity) = state.entity(Space::User, user).filter(|user| user.is(Entity::DISABLED)) {
@@ -88,7 +78,8 @@ fn resolve<S: State>(
         return None;
     };
     if let Some(text) = action_absence(state, target.class(), question.resource, question.action) {
-        let defined = if let Class::Records(type_id) = target.class() { story.since(Space::Type, type_id) } else { None };
+        let defined =
+            if let Class::Records(type_id) = target.class() { story.since(Space::Type, type_id) } else { None };
         story.missing(text, defined);
         return None;
     }
@@ -109,7 +100,8 @@ pub fn resource_absence(state: &impl State, resource: &str) -> String {
 /// Says that a resource has no such action, if it has none.
 pub fn action_absence(state: &impl State, class: Class, resource: &str, action: &str) -> Option<String> {
     let names: Vec<_> = class.actions(state).iter().map(|action| state.name(Space::Action, *action)).collect();
-    (!names.contains(&action)).then(|| format!("{resource} has no action {}; {}", quoted(action), choose_from(action, &names)))
+    (!names.contains(&action))
+        .then(|| format!("{resource} has no action {}; {}", quoted(action), choose_from(action, &names)))
 }
 
 fn capability<S: State>(story: &mut Story<'_, S>, user: Id, roles: &IdSet, capability: Id) {

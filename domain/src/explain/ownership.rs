@@ -36,9 +36,7 @@ pub fn tell<S: State>(
     let record = target.placement();
     let allowing = standing.allowing_seat(state, record, new_owner);
     let mut teller = Teller { story, standing, type_id, action };
-    for seat in
-        standing.seats.iter().filter(|seat| allowing.is_none_or(|allowing| allowing == **seat))
-    {
+    for seat in standing.seats.iter().filter(|seat| allowing.is_none_or(|allowing| allowing == **seat)) {
         teller.member(standing.user, seat.organization);
         let id = if let Target::Record(id, _) = target { Some(*id) } else { None };
         if teller.verdict(*seat, record, id)
@@ -55,10 +53,7 @@ fn no_seat<S: State>(story: &mut Story<'_, S>, user: Id, named: Option<&str>) {
         Some(Some(id)) => (Some(id), story.show(Space::Organization, id)),
         None => (None, "any organization".to_owned()),
     };
-    story.missing(
-        format!("{} is not a member of {of}", story.show(Space::User, user)),
-        story.since(Space::User, user),
-    );
+    story.missing(format!("{} is not a member of {of}", story.show(Space::User, user)), story.since(Space::User, user));
     story.lapsed(Relation::Membership, (Space::User, user), user, Space::Organization, |link| {
         only.is_none_or(|only| only == link.object)
     });
@@ -73,13 +68,9 @@ impl<S: State> Teller<'_, '_, S> {
             self.level();
         }
         let position = match (verdict, record) {
-            (Verdict::SystemOrganization { .. }, _) => {
-                self.story.since(Space::Organization, seat.organization)
-            }
+            (Verdict::SystemOrganization { .. }, _) => self.story.since(Space::Organization, seat.organization),
             (Verdict::NoLevel, _) => return false,
-            (Verdict::Unowned { .. } | Verdict::BareType, _) | (_, None) => {
-                self.story.since(Space::Type, self.type_id)
-            }
+            (Verdict::Unowned { .. } | Verdict::BareType, _) | (_, None) => self.story.since(Space::Type, self.type_id),
             (_, Some(record)) => {
                 self.units(verdict, seat, record);
                 self.placement(record, id, verdict);
@@ -108,9 +99,7 @@ impl<S: State> Teller<'_, '_, S> {
             Verdict::Unowned { .. } if !self.standing.options.protected => {
                 "the type has no owner and is open to members".into()
             }
-            Verdict::Unowned { allowed: true } => {
-                "the type is protected, and the level is system".into()
-            }
+            Verdict::Unowned { allowed: true } => "the type is protected, and the level is system".into(),
             Verdict::Unowned { .. } => "the type is protected and needs level system".into(),
             Verdict::NoLevel => "no role gives a level".into(),
             Verdict::BareType => format!("level {level} is enough for the type itself"),
@@ -123,68 +112,37 @@ impl<S: State> Teller<'_, '_, S> {
             Verdict::Owner => "the user owns the record".into(),
             Verdict::NotOwner => "level user reaches only the user's own records".into(),
             Verdict::InReach { .. } => format!("level {level} reaches the owner"),
-            Verdict::OwnerNotMember => {
-                "the owner is assigned to a unit in reach but is not a member".into()
-            }
+            Verdict::OwnerNotMember => "the owner is assigned to a unit in reach but is not a member".into(),
             Verdict::OutOfReach => format!("level {level} does not reach the owner"),
         }
     }
 
     fn member(&mut self, user: Id, organization: Id) {
-        self.directory_link(
-            Relation::Membership,
-            user,
-            (Space::Organization, organization),
-            "is a member of",
-            false,
-        );
+        self.directory_link(Relation::Membership, user, (Space::Organization, organization), "is a member of", false);
     }
 
-    fn directory_link(
-        &mut self,
-        relation: Relation,
-        user: Id,
-        to: Node,
-        verb: &str,
-        reversed: bool,
-    ) {
+    fn directory_link(&mut self, relation: Relation, user: Id, to: Node, verb: &str, reversed: bool) {
         let story = &mut *self.story;
         if let Some(link) = story.state.link(relation, user, to.1, 0) {
-            let text = format!(
-                "{} {verb} {}{}",
-                story.show(Space::User, user),
-                story.show(to.0, to.1),
-                until(link)
-            );
-            let (from, to) =
-                if reversed { (to, (Space::User, user)) } else { ((Space::User, user), to) };
+            let text = format!("{} {verb} {}{}", story.show(Space::User, user), story.show(to.0, to.1), until(link));
+            let (from, to) = if reversed { (to, (Space::User, user)) } else { ((Space::User, user), to) };
             story.connect(text, link.since, from, to);
         }
     }
 
     fn level(&mut self) {
-        let (story, user, type_id, action) =
-            (&mut *self.story, self.standing.user, self.type_id, self.action);
+        let (story, user, type_id, action) = (&mut *self.story, self.standing.user, self.type_id, self.action);
         let state = story.state;
-        let what = format!(
-            "{} on {}",
-            state.name(Space::Action, action),
-            story.show(Space::Type, type_id)
-        );
+        let what = format!("{} on {}", state.name(Space::Action, action), story.show(Space::Type, type_id));
         match best_permission(state, user, type_id, action) {
             Some((role, link)) => {
                 story.role_path(user, role);
-                let text = format!(
-                    "{} gives level {} for {what}",
-                    story.show(Space::Role, role),
-                    self.standing.level
-                );
+                let text = format!("{} gives level {} for {what}", story.show(Space::Role, role), self.standing.level);
                 story.connect(text, link.since, (Space::Role, role), (Space::Type, type_id));
             }
             None => {
                 let roles = Principals::of(state, user).roles(state);
-                let gives =
-                    |role| state.link(Relation::Permission, role, type_id, action).is_some();
+                let gives = |role| state.link(Relation::Permission, role, type_id, action).is_some();
                 story.no_role(user, &roles, &format!("gives a level for {what}"), gives);
             }
         }
@@ -195,31 +153,15 @@ impl<S: State> Teller<'_, '_, S> {
         let owning_user = record.owner.filter(|_| self.standing.options.owner == OwnerKind::User);
         match verdict {
             Verdict::InReach { owners_unit, own_unit } => {
-                self.directory_link(
-                    Relation::Assignment,
-                    user,
-                    (Space::Unit, own_unit),
-                    "is assigned to",
-                    false,
-                );
-                let below: Vec<_> =
-                    units_above(state, owners_unit).take_while(|unit| *unit != own_unit).collect();
-                for (unit, link) in below
-                    .into_iter()
-                    .rev()
-                    .filter_map(|unit| Some((unit, state.unit_parent(unit)?)))
-                {
+                self.directory_link(Relation::Assignment, user, (Space::Unit, own_unit), "is assigned to", false);
+                let below: Vec<_> = units_above(state, owners_unit).take_while(|unit| *unit != own_unit).collect();
+                for (unit, link) in below.into_iter().rev().filter_map(|unit| Some((unit, state.unit_parent(unit)?))) {
                     let text = format!(
                         "{} is under {}",
                         self.story.show(Space::Unit, unit),
                         self.story.show(Space::Unit, link.object)
                     );
-                    self.story.connect(
-                        text,
-                        link.since,
-                        (Space::Unit, link.object),
-                        (Space::Unit, unit),
-                    );
+                    self.story.connect(text, link.since, (Space::Unit, link.object), (Space::Unit, unit));
                 }
                 if let Some(owner) = owning_user {
                     self.directory_link(
@@ -243,18 +185,10 @@ impl<S: State> Teller<'_, '_, S> {
 
     fn assignments(&mut self, user: Id, organization: Id) {
         let state = self.story.state;
-        let inside =
-            |unit| state.entity(Space::Unit, unit).is_some_and(|unit| unit.anchor == organization);
-        let units: Vec<_> =
-            state.links(Relation::Assignment, user).filter(|link| inside(link.object)).collect();
+        let inside = |unit| state.entity(Space::Unit, unit).is_some_and(|unit| unit.anchor == organization);
+        let units: Vec<_> = state.links(Relation::Assignment, user).filter(|link| inside(link.object)).collect();
         for link in &units {
-            self.directory_link(
-                Relation::Assignment,
-                user,
-                (Space::Unit, link.object),
-                "is assigned to",
-                false,
-            );
+            self.directory_link(Relation::Assignment, user, (Space::Unit, link.object), "is assigned to", false);
         }
         let story = &mut *self.story;
         if units.is_empty() {
@@ -265,27 +199,17 @@ impl<S: State> Teller<'_, '_, S> {
             );
             story.missing(text, story.since(Space::User, user));
         }
-        story.lapsed(Relation::Assignment, (Space::User, user), user, Space::Unit, |link| {
-            inside(link.object)
-        });
+        story.lapsed(Relation::Assignment, (Space::User, user), user, Space::Unit, |link| inside(link.object));
     }
 
     fn placement(&mut self, record: Placement, id: Option<Id>, verdict: Verdict) {
         let story = &mut *self.story;
-        let owner = record
-            .owner
-            .zip(proposed_owner_space(self.standing))
-            .map(|(owner, space)| (space, owner));
+        let owner = record.owner.zip(proposed_owner_space(self.standing)).map(|(owner, space)| (space, owner));
         let owned = owner.map_or("nobody".to_owned(), |(space, owner)| story.show(space, owner));
-        let organization =
-            record.organization.map(|organization| (Space::Organization, organization));
-        let inside = organization
-            .map(|(space, id)| format!(" in {}", story.show(space, id)))
-            .unwrap_or_default();
-        let by_owner = !matches!(
-            verdict,
-            Verdict::SystemLevel | Verdict::OrganizationLevel | Verdict::OtherOrganization
-        );
+        let organization = record.organization.map(|organization| (Space::Organization, organization));
+        let inside = organization.map(|(space, id)| format!(" in {}", story.show(space, id))).unwrap_or_default();
+        let by_owner =
+            !matches!(verdict, Verdict::SystemLevel | Verdict::OrganizationLevel | Verdict::OtherOrganization);
         match id {
             Some(id) => {
                 let text = format!("{} is owned by {owned}{inside}", story.show(Space::Record, id));

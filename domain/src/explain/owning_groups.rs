@@ -17,22 +17,13 @@ pub fn tell<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, rec
         Admission::Everybody => {}
         Admission::Owner => {
             let text = format!("{on} is owned by {}", story.show(Space::User, user));
-            story.record_field(
-                text,
-                grant.record,
-                |record| record.owner,
-                Some((Space::User, user)),
-            );
+            story.record_field(text, grant.record, |record| record.owner, Some((Space::User, user)));
         }
         Admission::Group { owning, meeting } => {
             story.principal_path(user, Principal::group(meeting));
             // With `current` rules the two may be joined only by a subgroup they share.
-            let under_meeting =
-                |group: &Id| groups::up(state, IdSet::from_iter([*group])).contains(meeting);
-            let shared = groups::down(state, IdSet::from_iter([owning]))
-                .iter()
-                .find(under_meeting)
-                .unwrap_or(owning);
+            let under_meeting = |group: &Id| groups::up(state, IdSet::from_iter([*group])).contains(meeting);
+            let shared = groups::down(state, IdSet::from_iter([owning])).iter().find(under_meeting).unwrap_or(owning);
             story.group_path(shared, meeting, true);
             story.group_path(shared, owning, false);
             let text = format!("{} is an owning group of {on}", story.show(Space::Group, owning));
@@ -41,13 +32,7 @@ pub fn tell<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, rec
         }
     }
     let deciding = state.record(grant.record).unwrap_or(*record);
-    level(
-        story,
-        standing,
-        if cascade { action::DELETE } else { standing.action },
-        grant.record,
-        &deciding,
-    );
+    level(story, standing, if cascade { action::DELETE } else { standing.action }, grant.record, &deciding);
     if cascade {
         story.descent(grant.record, id, record);
         let text = format!("deleting {on} takes {} with it", story.show(Space::Record, id));
@@ -55,13 +40,7 @@ pub fn tell<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, rec
     }
 }
 
-fn level<S: State>(
-    story: &mut Story<'_, S>,
-    standing: &Standing,
-    action: Id,
-    id: Id,
-    record: &Record,
-) -> GroupLevel {
+fn level<S: State>(story: &mut Story<'_, S>, standing: &Standing, action: Id, id: Id, record: &Record) -> GroupLevel {
     let state = story.state;
     let (source, level) = governing_level(state, action, id, record);
     let (key, part): (_, fn(&Record) -> GroupLevel) = match action {
@@ -73,22 +52,11 @@ fn level<S: State>(
         GroupLevel::None => "nobody, not even the owner".to_owned(),
         GroupLevel::Private => "the owner alone".to_owned(),
         GroupLevel::Global => "everybody".to_owned(),
-        _ => format!(
-            "the owner and the owning groups' relatives under {} rules",
-            rules_of(state, record.type_id)
-        ),
+        _ => format!("the owner and the owning groups' relatives under {} rules", rules_of(state, record.type_id)),
     };
     let whose = if source == id { "" } else { "the parent " };
-    let text = format!(
-        "{whose}{} has {key} level {level}, which admits {admits}",
-        story.show(Space::Record, source)
-    );
-    story.record_field(
-        text,
-        source,
-        part,
-        (level == GroupLevel::Global).then_some((Space::User, standing.user)),
-    );
+    let text = format!("{whose}{} has {key} level {level}, which admits {admits}", story.show(Space::Record, source));
+    story.record_field(text, source, part, (level == GroupLevel::Global).then_some((Space::User, standing.user)));
     if source != id {
         story.descent(source, id, record);
     }
@@ -102,8 +70,7 @@ fn denial<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, recor
         let text = match record.parent.get() {
             None => format!("{on} has no parent, so no other deletion takes it along"),
             Some(_) => {
-                let above = story
-                    .show_all(Space::Record, state.chain(id, *record).skip(1).map(|(id, _)| id));
+                let above = story.show_all(Space::Record, state.chain(id, *record).skip(1).map(|(id, _)| id));
                 format!("{who} may delete none of the records above {on} ({above})")
             }
         };
@@ -114,19 +81,14 @@ fn denial<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, recor
         return story.missing(format!("level none shuts out {who}"), Some(record.since));
     }
     let owner = story.show(Space::User, record.owner.0);
-    story.missing(
-        format!("{on} is owned by {owner}, not {who}"),
-        state.record_part_since(id, |record| record.owner),
-    );
+    story.missing(format!("{on} is owned by {owner}, not {who}"), state.record_part_since(id, |record| record.owner));
     if level > GroupLevel::Private {
         let owning = state.group_set(record.group_set());
         let (theirs, own) = (
             story.show_all(Space::Group, owning.iter().copied()),
             story.show_all(Space::Group, standing.direct.iter()),
         );
-        let text = format!(
-            "level {level} joins none of its owning groups ({theirs}) to the groups of {who} ({own})"
-        );
+        let text = format!("level {level} joins none of its owning groups ({theirs}) to the groups of {who} ({own})");
         story.missing(text, state.record_part_since(id, Record::group_set));
         story.lapsed_groups(user, |group| owning.contains(&group));
     }

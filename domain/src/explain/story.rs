@@ -38,11 +38,7 @@ impl<'a, S: State> Story<'a, S> {
     /// `group sales (Sales team)`.
     pub fn show(&self, space: Space, id: Id) -> String {
         let name = self.state.name(space, id);
-        let thing = if space == Space::Record {
-            name.to_owned()
-        } else {
-            format!("{} {name}", space.noun())
-        };
+        let thing = if space == Space::Record { name.to_owned() } else { format!("{} {name}", space.noun()) };
         match self.state.label(space, id) {
             Some(label) => format!("{thing} ({label})"),
             None => thing,
@@ -64,13 +60,7 @@ impl<'a, S: State> Story<'a, S> {
         space.reference(self.state.name(space, id))
     }
 
-    pub fn add(
-        &mut self,
-        kind: StepKind,
-        text: String,
-        position: Option<Position>,
-        edge: Option<(Node, Node)>,
-    ) {
+    pub fn add(&mut self, kind: StepKind, text: String, position: Option<Position>, edge: Option<(Node, Node)>) {
         let edge = edge.map(|(from, to)| (self.reference(from), self.reference(to)));
         let step = Step { kind, text, position, edge };
         // Two rules often share the path that leads to them.
@@ -133,18 +123,12 @@ impl<'a, S: State> Story<'a, S> {
             return;
         }
         let state = self.state;
-        let Some((start, path)) =
-            shortest_path(state, &groups::direct(state, user), principal.id())
-        else {
+        let Some((start, path)) = shortest_path(state, &groups::direct(state, user), principal.id()) else {
             return;
         };
         if let Some(link) = state.link(Relation::GroupMember, user, start, 0) {
-            let text = format!(
-                "{} is in {}{}",
-                self.show(Space::User, user),
-                self.show(Space::Group, start),
-                until(link)
-            );
+            let text =
+                format!("{} is in {}{}", self.show(Space::User, user), self.show(Space::Group, start), until(link));
             self.connect(text, link.since, (Space::User, user), (Space::Group, start));
         }
         self.tell_groups(&path, false);
@@ -162,11 +146,7 @@ impl<'a, S: State> Story<'a, S> {
 
     fn tell_groups(&mut self, path: &[(Id, Link)], downwards: bool) {
         for (child, link) in path {
-            let text = format!(
-                "{} is under {}",
-                self.show(Space::Group, *child),
-                self.show(Space::Group, link.object)
-            );
+            let text = format!("{} is under {}", self.show(Space::Group, *child), self.show(Space::Group, link.object));
             let (from, to) = if downwards { (link.object, *child) } else { (*child, link.object) };
             self.connect(text, link.since, (Space::Group, from), (Space::Group, to));
         }
@@ -176,32 +156,20 @@ impl<'a, S: State> Story<'a, S> {
     pub fn role_path(&mut self, user: Id, role: Id) {
         let state = self.state;
         let principals = Principals::of(state, user);
-        let grant = principals
-            .iter()
-            .find_map(|to| Some((to, state.link(Relation::RoleGrant, to.0, role, 0)?)));
+        let grant = principals.iter().find_map(|to| Some((to, state.link(Relation::RoleGrant, to.0, role, 0)?)));
         if let Some((to, link)) = grant {
             self.principal_path(user, to);
-            let text = format!(
-                "{} has {}{}",
-                self.show_principal(to),
-                self.show(Space::Role, role),
-                until(link)
-            );
+            let text = format!("{} has {}{}", self.show_principal(to), self.show(Space::Role, role), until(link));
             self.connect(text, link.since, node(to), (Space::Role, role));
         }
     }
 
     /// The records from `ancestor` down to `id`.
     pub fn descent(&mut self, ancestor: Id, id: Id, record: &Record) {
-        let below: Vec<_> =
-            self.state.chain(id, *record).take_while(|(id, _)| *id != ancestor).collect();
+        let below: Vec<_> = self.state.chain(id, *record).take_while(|(id, _)| *id != ancestor).collect();
         for (child, record) in below.into_iter().rev() {
             let Some(parent) = record.parent.get() else { continue };
-            let text = format!(
-                "{} is under {}",
-                self.show(Space::Record, child),
-                self.show(Space::Record, parent)
-            );
+            let text = format!("{} is under {}", self.show(Space::Record, child), self.show(Space::Record, parent));
             self.record_field(text, child, |record| record.parent, Some((Space::Record, parent)));
         }
     }
@@ -209,24 +177,17 @@ impl<'a, S: State> Story<'a, S> {
     /// Says that none of the user's roles does something, and tells of ended grants of roles that do.
     pub fn no_role(&mut self, user: Id, roles: &IdSet, does: &str, would_do: impl Fn(Id) -> bool) {
         let (who, held) = (self.show(Space::User, user), self.show_all(Space::Role, roles.iter()));
-        self.missing(
-            format!("no role of {who} {does} (roles held: {held})"),
-            self.since(Space::User, user),
-        );
+        self.missing(format!("no role of {who} {does} (roles held: {held})"), self.since(Space::User, user));
         self.lapsed_roles(user, would_do);
     }
 
     pub fn lapsed_roles(&mut self, user: Id, would_do: impl Fn(Id) -> bool) {
         let state = self.state;
         for to in Principals::of(state, user).iter() {
-            self.lapsed(Relation::RoleGrant, node(to), to.0, Space::Role, |link| {
-                would_do(link.object)
-            });
+            self.lapsed(Relation::RoleGrant, node(to), to.0, Space::Role, |link| would_do(link.object));
         }
         self.lapsed_groups(user, |group| {
-            state
-                .links(Relation::RoleGrant, Principal::group(group).0)
-                .any(|grant| would_do(grant.object))
+            state.links(Relation::RoleGrant, Principal::group(group).0).any(|grant| would_do(grant.object))
         });
     }
 
@@ -250,8 +211,7 @@ impl<'a, S: State> Story<'a, S> {
         let state = self.state;
         let mut told: IdSet = state.links(relation, subject).map(|link| link.object).collect();
         let expired = state.links_on_record(relation, subject).map(|link| (link, None));
-        let removed =
-            state.ended_links(relation, subject).into_iter().map(|(link, by)| (link, Some(by)));
+        let removed = state.ended_links(relation, subject).into_iter().map(|(link, by)| (link, Some(by)));
         for (link, removed_by) in expired.chain(removed) {
             if !told.insert(link.object) || !mattered(&link) {
                 continue;
@@ -261,17 +221,8 @@ impl<'a, S: State> Story<'a, S> {
                 _ => "that was taken away".to_owned(),
             };
             let verb = if matches!(space, Space::Role | Space::Account) { "had" } else { "was in" };
-            let text = format!(
-                "{} {verb} {}, but {ending}",
-                self.show(from.0, from.1),
-                self.show(space, link.object)
-            );
-            self.add(
-                StepKind::Deny,
-                text,
-                removed_by.or(Some(link.since)),
-                Some((from, (space, link.object))),
-            );
+            let text = format!("{} {verb} {}, but {ending}", self.show(from.0, from.1), self.show(space, link.object));
+            self.add(StepKind::Deny, text, removed_by.or(Some(link.since)), Some((from, (space, link.object))));
         }
     }
 }

@@ -2,10 +2,7 @@
 
 use smallvec::SmallVec;
 
-use crate::{
-    AccountMatch, Id, IdSet, Link, Record, Relation, Rights, Space, State, action,
-    groups::Principals,
-};
+use crate::{AccountMatch, Id, IdSet, Link, Record, Relation, Rights, Space, State, action, groups::Principals};
 
 pub const ALL_ACCOUNTS: &str = "#all";
 pub const NO_ACCOUNT: &str = "#none";
@@ -35,9 +32,9 @@ pub fn covers(matching: AccountMatch, granted: &str, account: Option<&str>) -> b
         (_, None) => granted == NO_ACCOUNT,
         (NO_ACCOUNT, Some(_)) => false,
         (ALL_ACCOUNTS, Some(_)) => true,
-        (_, Some(account)) => account.strip_prefix(granted).is_some_and(|rest| {
-            matching == AccountMatch::Prefix || rest.is_empty() || rest.starts_with('/')
-        }),
+        (_, Some(account)) => account
+            .strip_prefix(granted)
+            .is_some_and(|rest| matching == AccountMatch::Prefix || rest.is_empty() || rest.starts_with('/')),
     }
 }
 
@@ -56,13 +53,11 @@ impl Standing {
     }
 
     pub fn allows(&self, state: &impl State, record: &Record) -> bool {
-        self.account_allows(state, record.account())
-            && self.role_allows(state, record.security_group())
+        self.account_allows(state, record.account()) && self.role_allows(state, record.security_group())
     }
 
     pub fn role_allows(&self, state: &impl State, security_group: Id) -> bool {
-        self.best_role(state, security_group)
-            .is_some_and(|(_, access)| Rights::from_rank(access.rank) >= self.needed)
+        self.best_role(state, security_group).is_some_and(|(_, access)| Rights::from_rank(access.rank) >= self.needed)
     }
 
     pub fn account_allows(&self, state: &impl State, account: Option<Id>) -> bool {
@@ -71,9 +66,7 @@ impl Standing {
 
     /// The role with the highest rights on a security group.
     pub fn best_role(&self, state: &impl State, security_group: Id) -> Option<(Id, Link)> {
-        let access = |role| {
-            Some((role, state.link(Relation::SecurityGroupAccess, role, security_group, 0)?))
-        };
+        let access = |role| Some((role, state.link(Relation::SecurityGroupAccess, role, security_group, 0)?));
         self.roles.iter().filter_map(access).max_by_key(|(_, access)| access.rank)
     }
 
@@ -81,10 +74,8 @@ impl Standing {
     pub fn by_account(&self, state: &impl State, account: Option<Id>) -> Option<Rights> {
         let matching = self.matching?;
         let name = account.map(|account| state.name(Space::Account, account));
-        let covering = self
-            .grants
-            .iter()
-            .filter(|(granted, _)| covers(matching, state.name(Space::Account, *granted), name));
+        let covering =
+            self.grants.iter().filter(|(granted, _)| covers(matching, state.name(Space::Account, *granted), name));
         let highest = covering.map(|(_, rights)| *rights).max();
         if account.is_some() { highest.or(Some(Rights::None)) } else { highest }
     }

@@ -66,96 +66,54 @@ impl Verdict {
     pub fn allows(self) -> bool {
         match self {
             Self::SystemOrganization { allowed } | Self::Unowned { allowed } => allowed,
-            Self::BareType
-            | Self::SystemLevel
-            | Self::OrganizationLevel
-            | Self::Owner
-            | Self::InReach { .. } => true,
-            Self::NoLevel
-            | Self::OtherOrganization
-            | Self::NotOwner
-            | Self::OwnerNotMember
-            | Self::OutOfReach => false,
+            Self::BareType | Self::SystemLevel | Self::OrganizationLevel | Self::Owner | Self::InReach { .. } => true,
+            Self::NoLevel | Self::OtherOrganization | Self::NotOwner | Self::OwnerNotMember | Self::OutOfReach => false,
         }
     }
 }
 
 /// The role that gives the user their highest level, with that permission.
-pub fn best_permission(
-    state: &impl State,
-    user: Id,
-    type_id: Id,
-    action: Id,
-) -> Option<(Id, Link)> {
+pub fn best_permission(state: &impl State, user: Id, type_id: Id, action: Id) -> Option<(Id, Link)> {
     let roles = Principals::of(state, user).roles(state);
-    let permissions = roles
-        .iter()
-        .filter_map(|role| Some((role, state.link(Relation::Permission, role, type_id, action)?)));
+    let permissions =
+        roles.iter().filter_map(|role| Some((role, state.link(Relation::Permission, role, type_id, action)?)));
     permissions.max_by_key(|(_, permission)| permission.rank)
 }
 
 impl Standing {
-    pub fn of(
-        state: &impl State,
-        user: Id,
-        type_id: Id,
-        action: Id,
-        options: TypeOptions,
-        only: Option<Id>,
-    ) -> Self {
+    pub fn of(state: &impl State, user: Id, type_id: Id, action: Id, options: TypeOptions, only: Option<Id>) -> Self {
         let mut seats = SmallVec::new();
-        for link in state.links_where(Relation::Membership, user, |link| {
-            only.is_none_or(|only| only == link.object)
-        }) {
-            let system = state
-                .entity(Space::Organization, link.object)
-                .is_some_and(|entity| entity.is(Entity::SYSTEM));
+        for link in state.links_where(Relation::Membership, user, |link| only.is_none_or(|only| only == link.object)) {
+            let system = state.entity(Space::Organization, link.object).is_some_and(|entity| entity.is(Entity::SYSTEM));
             seats.push(Seat { organization: link.object, system });
         }
         let permission = best_permission(state, user, type_id, action);
-        let level = permission
-            .map_or(AccessLevel::None, |(_, permission)| AccessLevel::from_rank(permission.rank));
+        let level = permission.map_or(AccessLevel::None, |(_, permission)| AccessLevel::from_rank(permission.rank));
         let mut units = SmallVec::new();
         if matches!(level, AccessLevel::BusinessUnit | AccessLevel::Division) {
             for link in state.links(Relation::Assignment, user) {
-                units.extend(
-                    state.entity(Space::Unit, link.object).map(|unit| (unit.anchor, link.object)),
-                );
+                units.extend(state.entity(Space::Unit, link.object).map(|unit| (unit.anchor, link.object)));
             }
         }
         Self { user, options, level, seats, units }
     }
 
     /// The first organization inside which the question is allowed. `record` is `None` for a bare type.
-    pub fn allowing_seat(
-        &self,
-        state: &impl State,
-        record: Option<Placement>,
-        new_owner: Option<Id>,
-    ) -> Option<Seat> {
+    pub fn allowing_seat(&self, state: &impl State, record: Option<Placement>, new_owner: Option<Id>) -> Option<Seat> {
         self.seats.iter().copied().find(|seat| {
             self.verdict(state, *seat, record).allows()
                 && new_owner.is_none_or(|owner| {
-                    self.verdict(state, *seat, Some(self.proposed(state, *seat, record, owner)))
-                        .allows()
+                    self.verdict(state, *seat, Some(self.proposed(state, *seat, record, owner))).allows()
                 })
         })
     }
 
     /// Where the record would be with this owner.
-    pub fn proposed(
-        &self,
-        state: &impl State,
-        seat: Seat,
-        record: Option<Placement>,
-        owner: Id,
-    ) -> Placement {
+    pub fn proposed(&self, state: &impl State, seat: Seat, record: Option<Placement>, owner: Id) -> Placement {
         let organization = match self.options.owner {
             OwnerKind::BusinessUnit => state.entity(Space::Unit, owner).map(|unit| unit.anchor),
             OwnerKind::Organization => Some(owner),
-            OwnerKind::User | OwnerKind::None => {
-                record.map_or(Some(seat.organization), |record| record.organization)
-            }
+            OwnerKind::User | OwnerKind::None => record.map_or(Some(seat.organization), |record| record.organization),
         };
         Placement { organization, owner: Some(owner) }
     }
@@ -167,9 +125,7 @@ impl Standing {
             return Verdict::SystemOrganization { allowed: level == AccessLevel::System };
         }
         if options.owner == OwnerKind::None {
-            return Verdict::Unowned {
-                allowed: !options.protected || level == AccessLevel::System,
-            };
+            return Verdict::Unowned { allowed: !options.protected || level == AccessLevel::System };
         }
         if level == AccessLevel::None {
             return Verdict::NoLevel;
@@ -190,9 +146,7 @@ impl Standing {
         if level == AccessLevel::User {
             return Verdict::NotOwner;
         }
-        record
-            .owner
-            .map_or(Verdict::OutOfReach, |owner| self.reach(state, seat.organization, owner))
+        record.owner.map_or(Verdict::OutOfReach, |owner| self.reach(state, seat.organization, owner))
     }
 
     fn reach(&self, state: &impl State, organization: Id, owner: Id) -> Verdict {
@@ -209,9 +163,7 @@ impl Standing {
         }
         match state.links(Relation::Assignment, owner).find_map(|link| reaches(link.object)) {
             None => Verdict::OutOfReach,
-            Some(_) if state.link(Relation::Membership, owner, organization, 0).is_none() => {
-                Verdict::OwnerNotMember
-            }
+            Some(_) if state.link(Relation::Membership, owner, organization, 0).is_none() => Verdict::OwnerNotMember,
             Some(verdict) => verdict,
         }
     }

@@ -40,12 +40,7 @@ pub fn rules_of(state: &impl State, type_id: Id) -> GroupRules {
 }
 
 /// The level that governs an action other than `cascade_delete`, and the record that sets it.
-pub fn governing_level(
-    state: &impl State,
-    action: Id,
-    id: Id,
-    record: &Record,
-) -> (Id, GroupLevel) {
+pub fn governing_level(state: &impl State, action: Id, id: Id, record: &Record) -> (Id, GroupLevel) {
     match action {
         action::BROWSE => {
             let (id, record) = state.chain(id, *record).nth(1).unwrap_or((id, *record));
@@ -65,27 +60,17 @@ impl Standing {
     pub fn grant(&self, state: &impl State, id: Id, record: &Record) -> Option<Grant> {
         let on = |action, id, record: &Record| {
             let (_, level) = governing_level(state, action, id, record);
-            self.admission(state, level, record).map(|admission| Grant {
-                record: id,
-                level,
-                admission,
-            })
+            self.admission(state, level, record).map(|admission| Grant { record: id, level, admission })
         };
         match self.action {
-            action::CASCADE_DELETE => state
-                .chain(id, *record)
-                .skip(1)
-                .find_map(|(id, ancestor)| on(action::DELETE, id, &ancestor)),
+            action::CASCADE_DELETE => {
+                state.chain(id, *record).skip(1).find_map(|(id, ancestor)| on(action::DELETE, id, &ancestor))
+            }
             action => on(action, id, record),
         }
     }
 
-    fn admission(
-        &self,
-        state: &impl State,
-        level: GroupLevel,
-        record: &Record,
-    ) -> Option<Admission> {
+    fn admission(&self, state: &impl State, level: GroupLevel, record: &Record) -> Option<Admission> {
         match level {
             GroupLevel::None => None,
             GroupLevel::Global => Some(Admission::Everybody),
@@ -94,28 +79,19 @@ impl Standing {
             GroupLevel::Basic | GroupLevel::Deep => {
                 let rules = rules_of(state, record.type_id);
                 state.group_set(record.group_set()).iter().find_map(|&owning| {
-                    self.meeting(state, level, rules, owning)
-                        .map(|meeting| Admission::Group { owning, meeting })
+                    self.meeting(state, level, rules, owning).map(|meeting| Admission::Group { owning, meeting })
                 })
             }
         }
     }
 
     /// Tests the level's set from the owning group upwards, which is short, instead of building the set.
-    fn meeting(
-        &self,
-        state: &impl State,
-        level: GroupLevel,
-        rules: GroupRules,
-        owning: Id,
-    ) -> Option<Id> {
+    fn meeting(&self, state: &impl State, level: GroupLevel, rules: GroupRules, owning: Id) -> Option<Id> {
         if self.above.contains(owning) {
             return Some(owning);
         }
         let alone = || IdSet::from_iter([owning]);
-        let meets = |start: IdSet, own: &IdSet| {
-            groups::up(state, start).iter().find(|group| own.contains(*group))
-        };
+        let meets = |start: IdSet, own: &IdSet| groups::up(state, start).iter().find(|group| own.contains(*group));
         match (level, rules) {
             // down(M)
             (GroupLevel::Basic, GroupRules::Classic) => meets(alone(), &self.direct),
@@ -123,8 +99,9 @@ impl Standing {
             // down(up(M))
             (_, GroupRules::Classic) => meets(alone(), &self.above),
             // up(down(up(M)))
-            (_, GroupRules::Current) => meets(alone(), &self.above)
-                .or_else(|| meets(groups::down(state, alone()), &self.above)),
+            (_, GroupRules::Current) => {
+                meets(alone(), &self.above).or_else(|| meets(groups::down(state, alone()), &self.above))
+            }
         }
     }
 
@@ -136,9 +113,7 @@ impl Standing {
             }
             (GroupLevel::Basic, GroupRules::Current) => self.above.clone(),
             (GroupLevel::Deep, GroupRules::Classic) => groups::down(state, self.above.clone()),
-            (GroupLevel::Deep, GroupRules::Current) => {
-                groups::up(state, groups::down(state, self.above.clone()))
-            }
+            (GroupLevel::Deep, GroupRules::Current) => groups::up(state, groups::down(state, self.above.clone())),
             _ => IdSet::default(),
         }
     }

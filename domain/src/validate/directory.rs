@@ -1,24 +1,17 @@
 //! Users, organizations, units, groups, roles and labels: their creation, moves and deletion.
 
 use super::{
-    Outcome, check_new, distinct, existing, limited_list, link_to, named, remove_label,
-    remove_links_from, remove_links_to, replace_links, trees::check_place,
+    Outcome, check_new, distinct, existing, limited_list, link_to, named, remove_label, remove_links_from,
+    remove_links_to, replace_links, trees::check_place,
 };
 use crate::{
-    Entity, Event, Field, Id, Link, Model, Principal, Record, Refusal, Relation, Slot, Space,
-    State, StateMut,
+    Entity, Event, Field, Id, Link, Model, Principal, Record, Refusal, Relation, Slot, Space, State, StateMut,
     filing::{Bucket, filed_under},
     limits::MAX_PARENTS,
     quoted, refuse,
 };
 
-fn create(
-    state: &mut impl StateMut,
-    space: Space,
-    name: &str,
-    flags: u32,
-    anchor: u32,
-) -> Result<Id, Refusal> {
+fn create(state: &mut impl StateMut, space: Space, name: &str, flags: u32, anchor: u32) -> Result<Id, Refusal> {
     check_new(state, space, name)?;
     let id = state.intern(space, name);
     state.put_entity(space, id, Some(Entity { since: state.position(), flags, anchor }));
@@ -36,21 +29,13 @@ fn flag_if(event: &Event, field: Field, flag: u32) -> u32 {
 }
 
 pub fn create_user(state: &mut impl StateMut, event: &Event) -> Outcome {
-    create(
-        state,
-        Space::User,
-        event.required(Field::User)?,
-        flag_if(event, Field::Anonymous, Entity::ANONYMOUS),
-        0,
-    )
-    .map(drop)
+    create(state, Space::User, event.required(Field::User)?, flag_if(event, Field::Anonymous, Entity::ANONYMOUS), 0)
+        .map(drop)
 }
 
 pub fn set_disabled(state: &mut impl StateMut, event: &Event, disabled: bool) -> Outcome {
     let id = named(state, event, Field::User, Space::User)?;
-    if let Some(user) =
-        state.entity(Space::User, id).filter(|user| user.is(Entity::DISABLED) != disabled)
-    {
+    if let Some(user) = state.entity(Space::User, id).filter(|user| user.is(Entity::DISABLED) != disabled) {
         let user = Entity { since: state.position(), ..user.flagged(Entity::DISABLED, disabled) };
         state.put_entity(Space::User, id, Some(user));
     }
@@ -59,9 +44,7 @@ pub fn set_disabled(state: &mut impl StateMut, event: &Event, disabled: bool) ->
 
 pub fn set_erased(state: &mut impl StateMut, event: &Event, erased: bool) -> Outcome {
     let id = named(state, event, Field::User, Space::User)?;
-    if let Some(user) =
-        state.entity(Space::User, id).filter(|user| user.is(Entity::ERASED) != erased)
-    {
+    if let Some(user) = state.entity(Space::User, id).filter(|user| user.is(Entity::ERASED) != erased) {
         state.put_entity(Space::User, id, Some(user.flagged(Entity::ERASED, erased)));
     }
     Ok(())
@@ -89,12 +72,7 @@ fn organization_of(state: &impl State, unit: Id) -> Id {
     state.entity(Space::Unit, unit).map_or(Id::MAX, |unit| unit.anchor)
 }
 
-fn unit_parent(
-    state: &impl State,
-    event: &Event,
-    unit: Option<Id>,
-    organization: Id,
-) -> Result<Option<Id>, Refusal> {
+fn unit_parent(state: &impl State, event: &Event, unit: Option<Id>, organization: Id) -> Result<Option<Id>, Refusal> {
     let Some(name) = event.text(Field::Parent) else { return Ok(None) };
     let parent = existing(state, Space::Unit, name)?;
     if organization_of(state, parent) != organization {
@@ -132,16 +110,11 @@ pub fn delete_unit(state: &mut impl StateMut, event: &Event) -> Outcome {
         );
     }
     let organization = Slot(organization_of(state, unit));
-    let owned =
-        (state.types().filter(|(_, definition)| definition.options.owner_space() == Space::Unit))
-            .find_map(|(type_id, _)| {
-                state.filed(Bucket::placement(type_id, organization, Slot(unit))).next()
-            });
+    let owned = (state.types().filter(|(_, definition)| definition.options.owner_space() == Space::Unit))
+        .find_map(|(type_id, _)| state.filed(Bucket::placement(type_id, organization, Slot(unit))).next());
     if let Some(record) = owned {
         let record = quoted(state.name(Space::Record, record));
-        refuse!(
-            "unit {name} owns records, such as {record}; give them another owner or delete them first"
-        );
+        refuse!("unit {name} owns records, such as {record}; give them another owner or delete them first");
     }
     remove_links_to(state, Relation::Assignment, unit);
     remove_links_from(state, Relation::UnitParent, unit);
@@ -190,12 +163,8 @@ pub fn delete_group(state: &mut impl StateMut, event: &Event) -> Outcome {
         .filter_map(|id| Some((id, state.record(id)?)))
         .collect();
     for (id, record) in owned {
-        let others: Vec<Id> = state
-            .group_set(record.group_set())
-            .iter()
-            .copied()
-            .filter(|other| *other != group)
-            .collect();
+        let others: Vec<Id> =
+            state.group_set(record.group_set()).iter().copied().filter(|other| *other != group).collect();
         let detail = Slot(state.intern_group_set(&others));
         state.put_record(id, Some(Record { since: state.position(), detail, ..record }));
     }
@@ -212,11 +181,7 @@ pub fn set_label(state: &mut impl StateMut, event: &Event) -> Outcome {
     remove_label(state, space, id);
     if !text.is_empty() {
         let label = state.intern(Space::Label, text);
-        state.put_link(
-            Relation::Label,
-            id,
-            Link { detail: space as Id, ..link_to(state, event, label) },
-        );
+        state.put_link(Relation::Label, id, Link { detail: space as Id, ..link_to(state, event, label) });
     }
     Ok(())
 }

@@ -2,9 +2,8 @@
 
 use super::{Outcome, distinct, limited_list, link_to, named, principal, replace_links};
 use crate::{
-    AccessLevel, Effect, Entity, Event, Field, Id, IdSet, Link, Model, Options, Principal,
-    Relation, Rights, Space, State, StateMut, action, choose_from, groups, limits::MAX_MEMBERS,
-    quoted, refuse,
+    AccessLevel, Effect, Entity, Event, Field, Id, IdSet, Link, Model, Options, Principal, Relation, Rights, Space,
+    State, StateMut, action, choose_from, groups, limits::MAX_MEMBERS, quoted, refuse,
 };
 
 /// Something a user can be in.
@@ -14,28 +13,18 @@ pub const ORGANIZATION: Body = Body(Relation::Membership, Field::Organization, S
 pub const UNIT: Body = Body(Relation::Assignment, Field::Unit, Space::Unit);
 pub const GROUP: Body = Body(Relation::GroupMember, Field::Group, Space::Group);
 
-pub fn join(
-    state: &mut impl StateMut,
-    event: &Event,
-    &Body(relation, field, space): &Body,
-) -> Outcome {
+pub fn join(state: &mut impl StateMut, event: &Event, &Body(relation, field, space): &Body) -> Outcome {
     let user = named(state, event, Field::User, Space::User)?;
     let body = named(state, event, field, space)?;
     state.put_link(relation, user, link_to(state, event, body));
     if event.flag(Field::Primary) == Some(true) {
-        let entity = state
-            .entity(Space::User, user)
-            .map(|entity| Entity { anchor: state.position(), ..entity });
+        let entity = state.entity(Space::User, user).map(|entity| Entity { anchor: state.position(), ..entity });
         state.put_entity(Space::User, user, entity);
     }
     Ok(())
 }
 
-pub fn leave(
-    state: &mut impl StateMut,
-    event: &Event,
-    &Body(relation, field, space): &Body,
-) -> Outcome {
+pub fn leave(state: &mut impl StateMut, event: &Event, &Body(relation, field, space): &Body) -> Outcome {
     let user = named(state, event, Field::User, Space::User)?;
     let body = named(state, event, field, space)?;
     if state.remove_link(relation, user, body, 0) {
@@ -48,10 +37,9 @@ pub fn leave(
     };
     let noun = space.noun();
     let way_out = match state.links(relation, user).map(|link| link.object).find(leads_there) {
-        Some(own) => format!(
-            "their access comes from {noun} {}, so remove them from that",
-            quoted(state.name(space, own))
-        ),
+        Some(own) => {
+            format!("their access comes from {noun} {}, so remove them from that", quoted(state.name(space, own)))
+        }
         None => "check the names, or leave this event out".to_owned(),
     };
     refuse!(
@@ -72,44 +60,24 @@ pub fn grant_account(state: &mut impl StateMut, event: &Event) -> Outcome {
     let to = principal(state, event.required(Field::To)?)?;
     let rights = Rights::parse(event.required(Field::Rights)?)?;
     let account = state.intern(Space::Account, event.required(Field::Account)?);
-    state.put_link(
-        Relation::AccountGrant,
-        to.0,
-        Link { rank: rights as u8, ..link_to(state, event, account) },
-    );
+    state.put_link(Relation::AccountGrant, to.0, Link { rank: rights as u8, ..link_to(state, event, account) });
     Ok(())
 }
 
-pub fn revoke(
-    state: &mut impl StateMut,
-    event: &Event,
-    relation: Relation,
-    field: Field,
-    space: Space,
-) -> Outcome {
+pub fn revoke(state: &mut impl StateMut, event: &Event, relation: Relation, field: Field, space: Space) -> Outcome {
     let (name, to_name) = (event.required(field)?, event.required(Field::To)?);
-    let object = if space == Space::Role {
-        Some(named(state, event, field, space)?)
-    } else {
-        state.id(space, name)
-    };
+    let object = if space == Space::Role { Some(named(state, event, field, space)?) } else { state.id(space, name) };
     let to = principal(state, to_name)?;
     if object.is_some_and(|object| state.remove_link(relation, to.0, object, 0)) {
         return Ok(());
     }
-    let own =
-        if to.is_group() { IdSet::from_iter([to.id()]) } else { groups::direct(state, to.id()) };
-    let has_it = |group: &Id| {
-        object.is_some_and(|object| {
-            state.link(relation, Principal::group(*group).0, object, 0).is_some()
-        })
-    };
+    let own = if to.is_group() { IdSet::from_iter([to.id()]) } else { groups::direct(state, to.id()) };
+    let has_it =
+        |group: &Id| object.is_some_and(|object| state.link(relation, Principal::group(*group).0, object, 0).is_some());
     let way_out = match groups::up(state, own).iter().find(has_it) {
         Some(group) => {
             let group = quoted(state.name(Space::Group, group));
-            format!(
-                "it comes through group {group}, so revoke it there or take them out of that group"
-            )
+            format!("it comes through group {group}, so revoke it there or take them out of that group")
         }
         None => "check the names, or leave this event out".to_owned(),
     };
@@ -139,8 +107,7 @@ fn known_action(
             refuse!("{} {}; list it in type_defined first", lacking(), quoted(name))
         }
         None => {
-            let names: Vec<_> =
-                known.iter().map(|action| state.name(Space::Action, *action)).collect();
+            let names: Vec<_> = known.iter().map(|action| state.name(Space::Action, *action)).collect();
             refuse!("{} {}; {}", lacking(), quoted(name), choose_from(name, &names))
         }
     }
@@ -158,9 +125,8 @@ pub fn set_role_permission(state: &mut impl StateMut, event: &Event) -> Outcome 
             type_name()
         );
     };
-    let action = known_action(state, event.required(Field::Action)?, actions, || {
-        format!("type {} has no action", type_name())
-    })?;
+    let action =
+        known_action(state, event.required(Field::Action)?, actions, || format!("type {} has no action", type_name()))?;
     let level = AccessLevel::parse(event.required(Field::Level)?)?;
     if level != AccessLevel::None && level < owner.lowest_level() {
         let lowest = owner.lowest_level();
@@ -176,10 +142,7 @@ pub fn set_role_permission(state: &mut impl StateMut, event: &Event) -> Outcome 
 pub fn set_capability(state: &mut impl StateMut, event: &Event) -> Outcome {
     let role = named(state, event, Field::Role, Space::Role)?;
     let capability = state.intern(Space::Capability, event.required(Field::Capability)?);
-    let link = Link {
-        rank: u8::from(event.flag(Field::Granted) == Some(true)),
-        ..link_to(state, event, capability)
-    };
+    let link = Link { rank: u8::from(event.flag(Field::Granted) == Some(true)), ..link_to(state, event, capability) };
     set_ranked(state, Relation::Capability, role, link)
 }
 
@@ -192,12 +155,7 @@ pub fn set_security_group_access(state: &mut impl StateMut, event: &Event) -> Ou
 }
 
 pub fn set_rule(state: &mut impl StateMut, event: &Event) -> Outcome {
-    let record = super::records::of_model(
-        state,
-        event.required(Field::Record)?,
-        Model::Hierarchy,
-        "permission_set",
-    )?;
+    let record = super::records::of_model(state, event.required(Field::Record)?, Model::Hierarchy, "permission_set")?;
     let to = principal(state, event.required(Field::To)?)?;
     let name = event.required(Field::Action)?;
     match name {
@@ -207,14 +165,10 @@ pub fn set_rule(state: &mut impl StateMut, event: &Event) -> Outcome {
         }
         _ => {}
     }
-    let hierarchies =
-        state.types().filter(|(_, definition)| definition.options.model() == Model::Hierarchy);
+    let hierarchies = state.types().filter(|(_, definition)| definition.options.model() == Model::Hierarchy);
     let actions = hierarchies.flat_map(|(_, definition)| definition.actions.iter().copied());
-    let known: IdSet =
-        actions.filter(|action| ![action::VIEW, action::EDIT].contains(action)).collect();
-    let action = known_action(state, name, known.as_slice(), || {
-        "no hierarchy type has the action".to_owned()
-    })?;
+    let known: IdSet = actions.filter(|action| ![action::VIEW, action::EDIT].contains(action)).collect();
+    let action = known_action(state, name, known.as_slice(), || "no hierarchy type has the action".to_owned())?;
     match Effect::parse(event.required(Field::Effect)?)? {
         Effect::Inherit => drop(state.remove_link(Relation::Rule, record, to.0, action)),
         effect => {

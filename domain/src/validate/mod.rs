@@ -12,8 +12,7 @@ mod types;
 pub use types::check_super_user_record;
 
 use crate::{
-    Event, Field, Id, Kind, Link, Principal, Refusal, Relation, Space, State, StateMut, Timestamp,
-    quoted, refuse,
+    Event, Field, Id, Kind, Link, Principal, Refusal, Relation, Space, State, StateMut, Timestamp, quoted, refuse,
 };
 
 type Outcome = Result<(), Refusal>;
@@ -21,9 +20,7 @@ type Outcome = Result<(), Refusal>;
 /// Applies an event that takes effect `at` that time. Defaults that must never change are written into it.
 pub fn apply(state: &mut impl StateMut, event: &mut Event, at: Timestamp) -> Outcome {
     if let Some(until) = event.until().filter(|until| *until <= at) {
-        refuse!(
-            "\"until\" ({until}) is not after the event's time ({at}); give a later time, or leave it out"
-        );
+        refuse!("\"until\" ({until}) is not after the event's time ({at}); give a later time, or leave it out");
     }
     match event.kind {
         Kind::UserCreated => directory::create_user(state, event),
@@ -48,13 +45,9 @@ pub fn apply(state: &mut impl StateMut, event: &mut Event, at: Timestamp) -> Out
         Kind::UserAddedToGroup => grants::join(state, event, &grants::GROUP),
         Kind::UserRemovedFromGroup => grants::leave(state, event, &grants::GROUP),
         Kind::RoleGranted => grants::grant_role(state, event),
-        Kind::RoleRevoked => {
-            grants::revoke(state, event, Relation::RoleGrant, Field::Role, Space::Role)
-        }
+        Kind::RoleRevoked => grants::revoke(state, event, Relation::RoleGrant, Field::Role, Space::Role),
         Kind::AccountGranted => grants::grant_account(state, event),
-        Kind::AccountRevoked => {
-            grants::revoke(state, event, Relation::AccountGrant, Field::Account, Space::Account)
-        }
+        Kind::AccountRevoked => grants::revoke(state, event, Relation::AccountGrant, Field::Account, Space::Account),
         Kind::RolePermissionSet => grants::set_role_permission(state, event),
         Kind::CapabilitySet => grants::set_capability(state, event),
         Kind::SecurityGroupAccessSet => grants::set_security_group_access(state, event),
@@ -96,11 +89,7 @@ fn named(state: &impl State, event: &Event, field: Field, space: Space) -> Resul
 
 fn check_new(state: &impl State, space: Space, name: &str) -> Outcome {
     if state.find(space, name).is_some() {
-        refuse!(
-            "{} {} already exists; use another id, or leave this event out",
-            space.noun(),
-            quoted(name)
-        );
+        refuse!("{} {} already exists; use another id, or leave this event out", space.noun(), quoted(name));
     }
     Ok(())
 }
@@ -130,21 +119,12 @@ fn distinct(ids: impl Iterator<Item = Result<Id, Refusal>>) -> Result<Vec<Id>, R
 fn limited_list(event: &Event, field: Field, limit: usize) -> Result<&[crate::Text], Refusal> {
     let items = event.list(field).unwrap_or_default();
     if items.len() > limit {
-        refuse!(
-            "{:?} has {} entries, over the limit of {limit}; list fewer",
-            field.name(),
-            items.len()
-        );
+        refuse!("{:?} has {} entries, over the limit of {limit}; list fewer", field.name(), items.len());
     }
     Ok(items)
 }
 
-fn remove_links_where(
-    state: &mut impl StateMut,
-    relation: Relation,
-    subject: Id,
-    doomed: impl Fn(&Link) -> bool,
-) {
+fn remove_links_where(state: &mut impl StateMut, relation: Relation, subject: Id, doomed: impl Fn(&Link) -> bool) {
     let links: Vec<Link> = state.links_on_record(relation, subject).filter(doomed).collect();
     for link in links {
         state.remove_link(relation, subject, link.object, link.detail);
@@ -167,18 +147,9 @@ fn remove_label(state: &mut impl StateMut, space: Space, id: Id) {
 }
 
 /// Makes `objects` (sorted) the subject's links. Those it has already keep the event that made them.
-fn replace_links(
-    state: &mut impl StateMut,
-    event: &Event,
-    relation: Relation,
-    subject: Id,
-    objects: &[Id],
-) {
-    remove_links_where(state, relation, subject, |link| {
-        objects.binary_search(&link.object).is_err()
-    });
-    let kept: crate::IdSet =
-        state.links_on_record(relation, subject).map(|link| link.object).collect();
+fn replace_links(state: &mut impl StateMut, event: &Event, relation: Relation, subject: Id, objects: &[Id]) {
+    remove_links_where(state, relation, subject, |link| objects.binary_search(&link.object).is_err());
+    let kept: crate::IdSet = state.links_on_record(relation, subject).map(|link| link.object).collect();
     for object in objects.iter().filter(|object| !kept.contains(**object)) {
         state.put_link(relation, subject, link_to(state, event, *object));
     }

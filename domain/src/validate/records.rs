@@ -1,12 +1,12 @@
 //! Creating, updating and deleting records.
 
 use super::{
-    Outcome, check_new, distinct, existing, limited_list, named, remove_label, remove_links_from,
-    trees::check_place, types::check_fields,
+    Outcome, check_new, distinct, existing, limited_list, named, remove_label, remove_links_from, trees::check_place,
+    types::check_fields,
 };
 use crate::{
-    Event, Field, GroupLevel, GroupLevels, Id, Model, Options, OwnerKind, Record, Refusal,
-    Relation, Slot, Space, State, StateMut, TypeDef, Value,
+    Event, Field, GroupLevel, GroupLevels, Id, Model, Options, OwnerKind, Record, Refusal, Relation, Slot, Space,
+    State, StateMut, TypeDef, Value,
     filing::{self, Bucket},
     groups,
     limits::MAX_OWNING_GROUPS,
@@ -22,15 +22,12 @@ pub fn split_name(record: &str) -> Result<&str, Refusal> {
 }
 
 fn options_of(state: &impl State, type_id: Id) -> Result<Options, Refusal> {
-    let undefined = || {
-        Refusal("the record's type is not defined; define it first with type_defined".to_owned())
-    };
+    let undefined = || Refusal("the record's type is not defined; define it first with type_defined".to_owned());
     state.type_def(type_id).map(|definition| definition.options).ok_or_else(undefined)
 }
 
 fn find(state: &impl State, name: &str) -> Result<(Id, Record), Refusal> {
-    if let Some(found) = state.id(Space::Record, name).and_then(|id| Some((id, state.record(id)?)))
-    {
+    if let Some(found) = state.id(Space::Record, name).and_then(|id| Some((id, state.record(id)?))) {
         return Ok(found);
     }
     let type_id = existing(state, Space::Type, split_name(name)?)?;
@@ -38,19 +35,11 @@ fn find(state: &impl State, name: &str) -> Result<(Id, Record), Refusal> {
 }
 
 /// An existing record that `purpose` needs to be of this model.
-pub fn of_model(
-    state: &impl State,
-    name: &str,
-    model: Model,
-    purpose: &str,
-) -> Result<Id, Refusal> {
+pub fn of_model(state: &impl State, name: &str, model: Model, purpose: &str) -> Result<Id, Refusal> {
     let (id, record) = find(state, name)?;
     let actual = options_of(state, record.type_id)?.model();
     if actual != model {
-        refuse!(
-            "{} has the {actual} model, but {purpose} needs a record of the {model} model; name one",
-            quoted(name)
-        );
+        refuse!("{} has the {actual} model, but {purpose} needs a record of the {model} model; name one", quoted(name));
     }
     Ok(id)
 }
@@ -87,14 +76,9 @@ pub fn delete(state: &mut impl StateMut, event: &Event) -> Outcome {
         state.put_record(id, None);
         done += 1;
     }
-    let shown_under: Vec<Id> =
-        doomed.iter().flat_map(|id| state.filed(Bucket::view_children(*id))).collect();
+    let shown_under: Vec<Id> = doomed.iter().flat_map(|id| state.filed(Bucket::view_children(*id))).collect();
     for id in shown_under {
-        let record = state.record(id).map(|record| Record {
-            since: state.position(),
-            detail: Slot::EMPTY,
-            ..record
-        });
+        let record = state.record(id).map(|record| Record { since: state.position(), detail: Slot::EMPTY, ..record });
         state.put_record(id, record);
     }
     let bereft: Vec<(Id, TypeDef)> = (state.types())
@@ -112,23 +96,14 @@ fn record_fields(options: Options) -> &'static [Field] {
     match options {
         Options::Ownership { owner: OwnerKind::None, .. } => &[],
         Options::Ownership { .. } => &[Field::Organization, Field::Owner],
-        Options::Hierarchy { .. } => {
-            &[Field::Parent, Field::CreatedBy, Field::ViewLevel, Field::ViewParent]
-        }
-        Options::OwningGroups { .. } => {
-            &[Field::Parent, Field::Owner, Field::Groups, Field::Levels]
-        }
+        Options::Hierarchy { .. } => &[Field::Parent, Field::CreatedBy, Field::ViewLevel, Field::ViewParent],
+        Options::OwningGroups { .. } => &[Field::Parent, Field::Owner, Field::Groups, Field::Levels],
         Options::Accounts { .. } => &[Field::SecurityGroup, Field::Account],
     }
 }
 
 /// Replaces a slot if the event names its field; null clears it.
-fn assign(
-    event: &Event,
-    field: Field,
-    slot: &mut Slot,
-    find: impl FnOnce(&str) -> Result<Id, Refusal>,
-) -> Outcome {
+fn assign(event: &Event, field: Field, slot: &mut Slot, find: impl FnOnce(&str) -> Result<Id, Refusal>) -> Outcome {
     if event.get(field).is_some() {
         *slot = event.text(field).map(find).transpose()?.into();
     }
@@ -143,58 +118,42 @@ fn require(slot: Slot, field: Field) -> Outcome {
 }
 
 /// The record as the event leaves it. `id` is `None` for a new one.
-fn read(
-    state: &mut impl StateMut,
-    event: &Event,
-    id: Option<Id>,
-    mut record: Record,
-) -> Result<Record, Refusal> {
+fn read(state: &mut impl StateMut, event: &Event, id: Option<Id>, mut record: Record) -> Result<Record, Refusal> {
     let options = options_of(state, record.type_id)?;
     let model = options.model();
     check_fields(event, record_fields(options), || {
         format!("type {} ({model} model)", quoted(state.name(Space::Type, record.type_id)))
     })?;
     let old_parent = record.parent;
-    assign(event, Field::Parent, &mut record.parent, |name| {
-        of_model(state, name, model, "a parent")
-    })?;
+    assign(event, Field::Parent, &mut record.parent, |name| of_model(state, name, model, "a parent"))?;
     if let Some(parent) = record.parent.get().filter(|_| record.parent != old_parent) {
         check_place(state, Space::Record, id, &[parent])?;
     }
-    assign(event, Field::Owner, &mut record.owner, |name| {
-        existing(state, options.owner_space(), name)
-    })?;
+    assign(event, Field::Owner, &mut record.owner, |name| existing(state, options.owner_space(), name))?;
     match options {
         Options::Ownership { owner, .. } => place(state, event, owner, &mut record)?,
         Options::Hierarchy { .. } => {
-            assign(event, Field::CreatedBy, &mut record.owner, |name| {
-                existing(state, Space::User, name)
-            })?;
-            assign(event, Field::ViewLevel, &mut record.scope, |name| {
-                existing(state, Space::ViewLevel, name)
-            })?;
-            assign(event, Field::ViewParent, &mut record.detail, |name| {
-                of_model(state, name, model, "view_parent")
-            })?;
+            assign(event, Field::CreatedBy, &mut record.owner, |name| existing(state, Space::User, name))?;
+            assign(event, Field::ViewLevel, &mut record.scope, |name| existing(state, Space::ViewLevel, name))?;
+            assign(event, Field::ViewParent, &mut record.detail, |name| of_model(state, name, model, "view_parent"))?;
         }
         Options::OwningGroups { .. } => {
             require(record.owner, Field::Owner)?;
-            record.scope =
-                Slot(levels(event, id.map_or(GroupLevels::DEFAULT, |_| record.levels()))?.pack());
+            record.scope = Slot(levels(event, id.map_or(GroupLevels::DEFAULT, |_| record.levels()))?.pack());
             if event.get(Field::Groups).is_some() {
                 let names = limited_list(event, Field::Groups, MAX_OWNING_GROUPS)?;
-                let groups =
-                    distinct(names.iter().map(|name| existing(state, Space::Group, name)))?;
+                let groups = distinct(names.iter().map(|name| existing(state, Space::Group, name)))?;
                 record.detail = Slot(state.intern_group_set(&groups));
             }
         }
         Options::Accounts { .. } => {
-            assign(event, Field::SecurityGroup, &mut record.scope, |name| {
-                Ok(state.intern(Space::SecurityGroup, name))
-            })?;
-            assign(event, Field::Account, &mut record.detail, |name| {
-                Ok(state.intern(Space::Account, name))
-            })?;
+            assign(
+                event,
+                Field::SecurityGroup,
+                &mut record.scope,
+                |name| Ok(state.intern(Space::SecurityGroup, name)),
+            )?;
+            assign(event, Field::Account, &mut record.detail, |name| Ok(state.intern(Space::Account, name)))?;
             require(record.scope, Field::SecurityGroup)?;
         }
     }
@@ -205,19 +164,13 @@ fn place(state: &impl State, event: &Event, owner: OwnerKind, record: &mut Recor
     match owner {
         OwnerKind::None => return Ok(()),
         OwnerKind::User => {
-            assign(event, Field::Organization, &mut record.scope, |name| {
-                existing(state, Space::Organization, name)
-            })?;
+            assign(event, Field::Organization, &mut record.scope, |name| existing(state, Space::Organization, name))?;
             return require(record.scope, Field::Organization);
         }
         OwnerKind::Organization => record.scope = record.owner,
         OwnerKind::BusinessUnit => {
-            record.scope = record
-                .owner
-                .get()
-                .and_then(|unit| state.entity(Space::Unit, unit))
-                .map(|unit| unit.anchor)
-                .into();
+            record.scope =
+                record.owner.get().and_then(|unit| state.entity(Space::Unit, unit)).map(|unit| unit.anchor).into();
         }
     }
     require(record.owner, Field::Owner)?;
@@ -257,8 +210,7 @@ fn fix_defaults(state: &mut impl StateMut, event: &mut Event, record: &mut Recor
     let inherited = parent.map_or(&[][..], |parent| state.group_set(parent.group_set()));
     let primary = groups::primary(state, record.owner.0).map(|link| link.object);
     let groups = distinct(inherited.iter().copied().chain(primary).map(Ok))?;
-    let mut names: Vec<&str> =
-        groups.iter().map(|group| state.name(Space::Group, *group)).collect();
+    let mut names: Vec<&str> = groups.iter().map(|group| state.name(Space::Group, *group)).collect();
     names.sort_unstable();
     event.set(Field::Groups, Value::list(names));
     limited_list(event, Field::Groups, MAX_OWNING_GROUPS)?;

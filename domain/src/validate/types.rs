@@ -2,20 +2,16 @@
 
 use super::{Outcome, limited_list, records};
 use crate::{
-    AccountMatch, Event, Field, GroupRules, Model, Options, OwnerKind, Refusal, Space, State,
-    StateMut, TypeDef,
+    AccountMatch, Event, Field, GroupRules, Model, Options, OwnerKind, Refusal, Space, State, StateMut, TypeDef,
     limits::{MAX_ACTION_NAMES, MAX_ACTIONS},
     quoted, refuse,
 };
 
-const RESERVED: [&str; 7] =
-    ["user", "group", "unit", "role", "organization", "view_level", "capability"];
+const RESERVED: [&str; 7] = ["user", "group", "unit", "role", "organization", "view_level", "capability"];
 
 fn option_fields(model: Model) -> &'static [Field] {
     match model {
-        Model::Ownership => {
-            &[Field::Owner, Field::Actions, Field::Protected, Field::IsolateOrganizations]
-        }
+        Model::Ownership => &[Field::Owner, Field::Actions, Field::Protected, Field::IsolateOrganizations],
         Model::Hierarchy => &[Field::Actions, Field::SuperUserRecord],
         Model::OwningGroups => &[Field::Rules],
         Model::Accounts => &[Field::UseAccounts, Field::AccountMatch],
@@ -24,8 +20,7 @@ fn option_fields(model: Model) -> &'static [Field] {
 
 /// Refuses any of the kind's optional fields that is not among `allowed`.
 pub fn check_fields(event: &Event, allowed: &[Field], holder: impl FnOnce() -> String) -> Outcome {
-    let is_foreign =
-        |field: &Field| event.kind.optional().contains(field) && !allowed.contains(field);
+    let is_foreign = |field: &Field| event.kind.optional().contains(field) && !allowed.contains(field);
     let Some(field) = event.fields().iter().map(|(field, _)| *field).find(is_foreign) else {
         return Ok(());
     };
@@ -40,10 +35,7 @@ pub fn define(state: &mut impl StateMut, event: &Event) -> Outcome {
         refuse!("{name:?} is a reserved type name; choose another");
     }
     if name.contains(':') {
-        refuse!(
-            "the type name {} holds a colon, at which record names are split; remove it",
-            quoted(name)
-        );
+        refuse!("the type name {} holds a colon, at which record names are split; remove it", quoted(name));
     }
     let model = Model::parse(event.required(Field::Model)?)?;
     check_fields(event, option_fields(model), || format!("a type of the {model} model"))?;
@@ -52,10 +44,7 @@ pub fn define(state: &mut impl StateMut, event: &Event) -> Outcome {
         check_unchanged(name, old.options, options)?;
     }
     let mut names: Vec<&str> = match event.list(Field::Actions) {
-        Some(_) => limited_list(event, Field::Actions, MAX_ACTIONS)?
-            .iter()
-            .map(|name| name.as_str())
-            .collect(),
+        Some(_) => limited_list(event, Field::Actions, MAX_ACTIONS)?.iter().map(|name| name.as_str()).collect(),
         None => model.default_actions().to_vec(),
     };
     if model == Model::Hierarchy {
@@ -64,9 +53,7 @@ pub fn define(state: &mut impl StateMut, event: &Event) -> Outcome {
     names.sort_unstable();
     names.dedup();
     if state.count(Space::Action) > MAX_ACTION_NAMES {
-        refuse!(
-            "the log names over {MAX_ACTION_NAMES} different actions, which is the limit; start another store"
-        );
+        refuse!("the log names over {MAX_ACTION_NAMES} different actions, which is the limit; start another store");
     }
     let actions = names.into_iter().map(|name| state.intern(Space::Action, name)).collect();
     let id = state.intern(Space::Type, name);
@@ -84,35 +71,25 @@ fn options(state: &mut impl StateMut, event: &Event, model: Model) -> Result<Opt
         Model::Hierarchy => {
             let name = event.text(Field::SuperUserRecord);
             name.map(records::split_name).transpose()?;
-            Options::Hierarchy {
-                super_user_record: name.map(|name| state.intern(Space::Record, name)),
-            }
+            Options::Hierarchy { super_user_record: name.map(|name| state.intern(Space::Record, name)) }
         }
         Model::OwningGroups => Options::OwningGroups {
             rules: event.text(Field::Rules).map_or(Ok(GroupRules::Classic), GroupRules::parse)?,
         },
         Model::Accounts => Options::Accounts {
             use_accounts: event.flag(Field::UseAccounts).unwrap_or(true),
-            account_match: event
-                .text(Field::AccountMatch)
-                .map_or(Ok(AccountMatch::Segment), AccountMatch::parse)?,
+            account_match: event.text(Field::AccountMatch).map_or(Ok(AccountMatch::Segment), AccountMatch::parse)?,
         },
     })
 }
 
 fn check_unchanged(name: &str, old: Options, new: Options) -> Outcome {
     match (old, new) {
-        (Options::Ownership { owner: old, .. }, Options::Ownership { owner: new, .. })
-            if old != new =>
-        {
+        (Options::Ownership { owner: old, .. }, Options::Ownership { owner: new, .. }) if old != new => {
             refuse!("type {} has owner {old}, which cannot change; define a new type", quoted(name))
         }
         _ if old.model() != new.model() => {
-            refuse!(
-                "type {} has the {} model, which cannot change; define a new type",
-                quoted(name),
-                old.model()
-            )
+            refuse!("type {} has the {} model, which cannot change; define a new type", quoted(name), old.model())
         }
         _ => Ok(()),
     }
@@ -124,12 +101,7 @@ pub fn check_super_user_record(state: &impl State, type_name: &str) -> Outcome {
     if let Some(Options::Hierarchy { super_user_record: Some(record) }) =
         definition.map(|definition| definition.options)
     {
-        records::of_model(
-            state,
-            state.name(Space::Record, record),
-            Model::Hierarchy,
-            "super_user_record",
-        )?;
+        records::of_model(state, state.name(Space::Record, record), Model::Hierarchy, "super_user_record")?;
     }
     Ok(())
 }

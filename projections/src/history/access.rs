@@ -59,9 +59,8 @@ pub fn spans<E>(
         let opening = allowed_at_first.then(|| {
             let key = (access.user, access.class, access.action);
             earlier.take_if(|(known, _)| *known != key);
-            let (_, epochs) = earlier.get_or_insert_with(|| {
-                (key, epochs(&before, access.user, access.class, access.action))
-            });
+            let (_, epochs) =
+                earlier.get_or_insert_with(|| (key, epochs(&before, access.user, access.class, access.action)));
             beginning(&before, epochs, access.member, &mut states)
         });
         let mut edges = opening.into_iter().chain(flips.iter().copied());
@@ -107,12 +106,8 @@ fn courses<E>(
         .map(|&(class, action)| match scope.members_of(class) {
             Some(chosen) => Some((true, members_by_user(period, class, action, &chosen))),
             None if changes_only && users.len() > 1 => {
-                let touched = touched
-                    .entry(class)
-                    .or_insert_with(|| footprint::touched(period, class, MOST_TOUCHED));
-                touched
-                    .as_ref()
-                    .map(|touched| (false, members_by_user(period, class, action, touched)))
+                let touched = touched.entry(class).or_insert_with(|| footprint::touched(period, class, MOST_TOUCHED));
+                touched.as_ref().map(|touched| (false, members_by_user(period, class, action, touched)))
             }
             None => None,
         })
@@ -121,10 +116,7 @@ fn courses<E>(
     for (done, &user) in users.iter().enumerate() {
         progress(done, users.len())?;
         for (&(class, action), narrowing) in rights.iter().zip(&narrowings) {
-            if narrowing
-                .as_ref()
-                .is_some_and(|(chosen, by_user)| *chosen && !by_user.contains_key(&user))
-            {
+            if narrowing.as_ref().is_some_and(|(chosen, by_user)| *chosen && !by_user.contains_key(&user)) {
                 continue;
             }
             let epochs = epochs(period, user, class, action);
@@ -137,11 +129,7 @@ fn courses<E>(
             for (member, _) in by_name(&view, class.space(), &members) {
                 let allowed_at_first = follow(period, &epochs, member, &mut flips);
                 if allowed_at_first || !flips.is_empty() {
-                    visit(Course {
-                        access: Access { user, action, class, member },
-                        allowed_at_first,
-                        flips: &flips,
-                    })?;
+                    visit(Course { access: Access { user, action, class, member }, allowed_at_first, flips: &flips })?;
                 }
             }
         }
@@ -174,24 +162,15 @@ fn candidates(period: &Period<'_>, epochs: &Epochs, class: Class) -> Vec<Id> {
 }
 
 /// For each user, those of `members` that they may be allowed at some moment.
-fn members_by_user(
-    period: &Period<'_>,
-    class: Class,
-    action: Id,
-    members: &[Id],
-) -> HashMap<Id, Vec<Id>> {
+fn members_by_user(period: &Period<'_>, class: Class, action: Id, members: &[Id]) -> HashMap<Id, Vec<Id>> {
     let mut by_user: HashMap<Id, Vec<Id>> = HashMap::default();
     for &member in members {
         period.walk(None, true, |view| {
             let target = match class {
                 Class::Capabilities => Some(Target::Capability(member)),
-                Class::Records(_) => {
-                    view.record(member).map(|record| Target::Record(member, record))
-                }
+                Class::Records(_) => view.record(member).map(|record| Target::Record(member, record)),
             };
-            for user in
-                target.map(|target| candidate_users(view, &target, action)).unwrap_or_default()
-            {
+            for user in target.map(|target| candidate_users(view, &target, action)).unwrap_or_default() {
                 let members = by_user.entry(user).or_default();
                 if members.last() != Some(&member) {
                     members.push(member);
@@ -203,21 +182,13 @@ fn members_by_user(
 }
 
 /// Fills `flips`, and returns whether the member is allowed at the period's first moment.
-fn follow(
-    period: &Period<'_>,
-    epochs: &Epochs,
-    member: Id,
-    flips: &mut Vec<(Timestamp, Cause)>,
-) -> bool {
+fn follow(period: &Period<'_>, epochs: &Epochs, member: Id, flips: &mut Vec<(Timestamp, Cause)>) -> bool {
     flips.clear();
     let (mut at_first, mut now) = (None, false);
     for (epoch, before, standing) in epoch_periods(period, epochs) {
         epoch.walk(before, false, |view| {
             let (allowed, moment) = (standing.allows_member(view, member), view.moment());
-            if at_first.is_some()
-                && allowed != now
-                && flips.pop_if(|(time, _)| *time == moment.time).is_none()
-            {
+            if at_first.is_some() && allowed != now && flips.pop_if(|(time, _)| *time == moment.time).is_none() {
                 flips.push((moment.time, moment.cause()));
             }
             at_first.get_or_insert(allowed);
@@ -228,19 +199,12 @@ fn follow(
 }
 
 /// When and why an access that holds at the period's last moment began. Reads back only as far as it must.
-fn beginning(
-    period: &Period<'_>,
-    epochs: &Epochs,
-    member: Id,
-    states: &mut Vec<(Moment, bool)>,
-) -> (Timestamp, Cause) {
+fn beginning(period: &Period<'_>, epochs: &Epochs, member: Id, states: &mut Vec<(Moment, bool)>) -> (Timestamp, Cause) {
     let (mut later, mut later_allowed) = (period.last, true);
     let mut began = None;
     for (epoch, before, standing) in epoch_periods(period, epochs).rev() {
         states.clear();
-        epoch.walk(before, false, |view| {
-            states.push((view.moment(), standing.allows_member(view, member)))
-        });
+        epoch.walk(before, false, |view| states.push((view.moment(), standing.allows_member(view, member))));
         for &(moment, allowed) in states.iter().rev() {
             if !allowed && later_allowed {
                 began.get_or_insert((later.time, later.cause()));

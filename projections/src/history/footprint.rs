@@ -1,8 +1,6 @@
 //! Finds the few records that a short period can affect for users whose own standing does not change in it.
 
-use permlog_domain::{
-    Class, Id, Options, Relation, Space, State, groups::units_above, models::hierarchy::view_parent,
-};
+use permlog_domain::{Class, Id, Options, Relation, Space, State, groups::units_above, models::hierarchy::view_parent};
 
 use super::{Period, steps::WatchedView};
 use crate::lists::is_of_type;
@@ -11,16 +9,13 @@ use crate::lists::is_of_type;
 pub fn touched(period: &Period<'_>, class: Class, most: usize) -> Option<Vec<Id>> {
     let view = period.index.view(period.last);
     let Class::Records(type_id) = class else {
-        let granting_changes =
-            |id: &Id| period.touches(|view| view.sources(Relation::Capability, *id).for_each(drop));
+        let granting_changes = |id: &Id| period.touches(|view| view.sources(Relation::Capability, *id).for_each(drop));
         return Some((0..view.count(Space::Capability)).filter(granting_changes).collect());
     };
     let options = view.type_def(type_id)?.options;
     let group_tree_changes = || {
         period.touches(|view| {
-            (0..view.count(Space::Group))
-                .flat_map(|group| view.links(Relation::GroupParent, group))
-                .for_each(drop)
+            (0..view.count(Space::Group)).flat_map(|group| view.links(Relation::GroupParent, group)).for_each(drop)
         })
     };
     if period.touches(|view| view.types().for_each(drop))
@@ -29,10 +24,8 @@ pub fn touched(period: &Period<'_>, class: Class, most: usize) -> Option<Vec<Id>
         return None;
     }
     let records = (0..view.count(Space::Record)).filter(|id| is_of_type(&view, *id, type_id));
-    let touched: Vec<Id> = records
-        .filter(|id| period.touches(|view| read_record_side(view, options, *id)))
-        .take(most + 1)
-        .collect();
+    let touched: Vec<Id> =
+        records.filter(|id| period.touches(|view| read_record_side(view, options, *id))).take(most + 1).collect();
     (touched.len() <= most).then_some(touched)
 }
 
@@ -44,9 +37,7 @@ fn read_record_side(view: &WatchedView<'_>, options: Options, id: Id) {
         (Options::Ownership { .. }, Some(owner)) => match options.owner_space() {
             Space::User => {
                 read_links(Relation::Membership, owner);
-                view.links(Relation::Assignment, owner)
-                    .flat_map(|link| units_above(view, link.object))
-                    .for_each(drop);
+                view.links(Relation::Assignment, owner).flat_map(|link| units_above(view, link.object)).for_each(drop);
             }
             Space::Unit => units_above(view, owner).for_each(drop),
             _ => {}
@@ -57,8 +48,7 @@ fn read_record_side(view: &WatchedView<'_>, options: Options, id: Id) {
                 .map(|(id, _)| id)
                 .chain(super_user_record)
                 .for_each(|on| read_links(Relation::Rule, on));
-            let parents_level =
-                view_parent(view, &record).and_then(|(_, parent)| parent.view_level());
+            let parents_level = view_parent(view, &record).and_then(|(_, parent)| parent.view_level());
             for level in record.view_level().into_iter().chain(parents_level) {
                 view.entity(Space::ViewLevel, level);
             }

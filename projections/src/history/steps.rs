@@ -43,12 +43,7 @@ impl<'a> Period<'a> {
     /// Calls `read` at the first moment, and again whenever something it read changes, until `before` if given.
     /// With `widen`, sets are read as their union over the rest of the walk, and their changes do not count.
     #[inline]
-    pub(super) fn walk(
-        &self,
-        before: Option<Moment>,
-        widen: bool,
-        mut read: impl FnMut(&WatchedView<'_>),
-    ) {
+    pub(super) fn walk(&self, before: Option<Moment>, widen: bool, mut read: impl FnMut(&WatchedView<'_>)) {
         let widened_to = widen.then(|| before.unwrap_or(self.last).position);
         let mut next = Some(self.first);
         while let Some(moment) = next {
@@ -59,10 +54,7 @@ impl<'a> Period<'a> {
     }
 
     /// Each different value that `read` gives, with the moment from which it does.
-    pub(super) fn values<T: PartialEq>(
-        &self,
-        read: impl Fn(&WatchedView<'_>) -> T,
-    ) -> Vec<(Moment, T)> {
+    pub(super) fn values<T: PartialEq>(&self, read: impl Fn(&WatchedView<'_>) -> T) -> Vec<(Moment, T)> {
         let mut values: Vec<(Moment, T)> = Vec::new();
         self.walk(None, false, |view| {
             let value = read(view);
@@ -85,27 +77,17 @@ impl<'a> Period<'a> {
     }
 
     #[inline]
-    fn next_moment(
-        &self,
-        now: Moment,
-        change: &NextChange,
-        before: Option<Moment>,
-    ) -> Option<Moment> {
+    fn next_moment(&self, now: Moment, change: &NextChange, before: Option<Moment>) -> Option<Moment> {
         let limit = before.unwrap_or(self.last);
         let position = change.position.get();
-        let event_time =
-            (position <= limit.position).then(|| self.index.time_of(position)).flatten();
+        let event_time = (position <= limit.position).then(|| self.index.time_of(position)).flatten();
         // A backfill may lie before the time that a feed or a dry run has reached.
         let event = event_time.map(|time| Moment::new(position, time.max(now.time)));
         let (until, grant) = change.expiry.get();
         // At one instant, grants expire before events happen.
         let next = if until <= event.unwrap_or(limit).time.micros() {
             let time = Timestamp::from_micros(until);
-            let position = self
-                .index
-                .moment(time.plus_micros(-1), self.last.position)
-                .position
-                .max(now.position);
+            let position = self.index.moment(time.plus_micros(-1), self.last.position).position.max(now.position);
             Some(Moment { time, position, expired_through: grant })
         } else {
             event

@@ -9,57 +9,39 @@ use permlog_domain::{
 use super::{Candidates, descendants, distinct, everybody, is_of_type, users_of};
 use crate::{View, view::Watcher};
 
-pub fn records(
-    view: &View<'_, impl Watcher>,
-    type_id: Id,
-    standing: &Standing,
-    found: &mut Candidates,
-) {
+pub fn records(view: &View<'_, impl Watcher>, type_id: Id, standing: &Standing, found: &mut Candidates) {
     let by_level = Bucket::view_level(type_id, Slot::EMPTY);
     if standing.action == action::VIEW {
-        let held =
-            view.sibling_buckets(by_level).filter(|bucket| standing.holds_level(view, bucket.key));
+        let held = view.sibling_buckets(by_level).filter(|bucket| standing.holds_level(view, bucket.key));
         return held.for_each(|bucket| found.possible.extend(view.filed(bucket)));
     }
-    let ruled = distinct(
-        standing
-            .principals
-            .iter()
-            .flat_map(|principal| view.sources(Relation::Rule, principal.0))
-            .collect(),
-    );
+    let ruled =
+        distinct(standing.principals.iter().flat_map(|principal| view.sources(Relation::Rule, principal.0)).collect());
     let with = |action: Id, effect: Effect| {
-        ruled.iter().copied().filter(move |on| {
-            standing.rules(view, *on, action).any(|rule| rule.rank == effect as u8)
-        })
+        ruled.iter().copied().filter(move |on| standing.rules(view, *on, action).any(|rule| rule.rank == effect as u8))
     };
     let subtrees = |roots: Vec<Id>, pruned: &IdSet, found: &mut Vec<Id>| {
         found.extend(roots.iter().filter(|root| is_of_type(view, **root, type_id)));
         descendants(view, roots, type_id, pruned, found);
     };
 
-    let mut tops = with(action::CORE_ADMIN, Effect::Allow)
-        .filter(|top| !view.is_exact() || standing.is_super_user(view, *top));
+    let mut tops =
+        with(action::CORE_ADMIN, Effect::Allow).filter(|top| !view.is_exact() || standing.is_super_user(view, *top));
     match standing.super_user_record {
         Some(named) if tops.any(|top| top == named) => {
             return found.certain.extend(filed_under(view, by_level));
         }
         Some(_) => {}
         None => {
-            let tops = tops.filter(|top| {
-                view.record(*top).is_some_and(|record| record.parent.get().is_none())
-            });
+            let tops = tops.filter(|top| view.record(*top).is_some_and(|record| record.parent.get().is_none()));
             subtrees(tops.collect(), &IdSet::default(), &mut found.certain);
         }
     }
 
     let action = if standing.action == action::EDIT { action::CORE_EDIT } else { standing.action };
-    let denied: IdSet =
-        if view.is_exact() { with(action, Effect::Deny).collect() } else { IdSet::default() };
-    let under_deny = |root: Id| {
-        view.record(root)
-            .is_some_and(|record| view.chain(root, record).any(|(id, _)| denied.contains(id)))
-    };
+    let denied: IdSet = if view.is_exact() { with(action, Effect::Deny).collect() } else { IdSet::default() };
+    let under_deny =
+        |root: Id| view.record(root).is_some_and(|record| view.chain(root, record).any(|(id, _)| denied.contains(id)));
     let roots = with(action, Effect::Allow).filter(|root| denied.is_empty() || !under_deny(*root));
     subtrees(roots.collect(), &denied, &mut found.certain);
     if standing.action == action::EDIT {
@@ -67,46 +49,29 @@ pub fn records(
     }
 }
 
-pub fn users(
-    view: &impl State,
-    asked: Id,
-    super_user_record: Option<Id>,
-    id: Id,
-    record: &Record,
-) -> Vec<Id> {
+pub fn users(view: &impl State, asked: Id, super_user_record: Option<Id>, id: Id, record: &Record) -> Vec<Id> {
     if asked == action::VIEW {
         return match record.view_level() {
-            Some(level)
-                if view
-                    .entity(Space::ViewLevel, level)
-                    .is_some_and(|level| level.is(Entity::PUBLIC)) =>
-            {
+            Some(level) if view.entity(Space::ViewLevel, level).is_some_and(|level| level.is(Entity::PUBLIC)) => {
                 everybody(view)
             }
-            Some(level) => {
-                users_of(view, view.links(Relation::LevelMember, level).map(|link| link.object))
-            }
+            Some(level) => users_of(view, view.links(Relation::LevelMember, level).map(|link| link.object)),
             None => Vec::new(),
         };
     }
     let allowed = |on, action| allowed_principals(view, on, action);
     let chain: Vec<Id> = view.chain(id, *record).map(|(id, _)| id).collect();
     let action = if asked == action::EDIT { action::CORE_EDIT } else { asked };
-    let super_users = super_user_record
-        .or(chain.last().copied())
-        .into_iter()
-        .flat_map(|top| allowed(top, action::CORE_ADMIN));
-    let mut users =
-        users_of(view, chain.iter().flat_map(|on| allowed(*on, action)).chain(super_users));
+    let super_users =
+        super_user_record.or(chain.last().copied()).into_iter().flat_map(|top| allowed(top, action::CORE_ADMIN));
+    let mut users = users_of(view, chain.iter().flat_map(|on| allowed(*on, action)).chain(super_users));
     users.extend(record.owner.get().filter(|_| asked == action::EDIT));
     users
 }
 
 fn allowed_principals(view: &impl State, on: Id, action: Id) -> impl Iterator<Item = Id> {
-    view.links_where(Relation::Rule, on, move |rule| {
-        rule.detail == action && rule.rank == Effect::Allow as u8
-    })
-    .map(|rule| rule.object)
+    view.links_where(Relation::Rule, on, move |rule| rule.detail == action && rule.rank == Effect::Allow as u8)
+        .map(|rule| rule.object)
 }
 
 /// The users whom an allow on this very record may name.

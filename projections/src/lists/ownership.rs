@@ -32,8 +32,7 @@ pub fn reach(view: &impl State, standing: &Standing) -> Reach {
         if !seat.system && options.owner != OwnerKind::None && level != AccessLevel::None {
             within.push((
                 seat.organization,
-                (level < AccessLevel::Organization)
-                    .then(|| owners(view, standing, seat.organization)),
+                (level < AccessLevel::Organization).then(|| owners(view, standing, seat.organization)),
             ));
         }
     }
@@ -41,20 +40,14 @@ pub fn reach(view: &impl State, standing: &Standing) -> Reach {
 }
 
 fn owners(view: &impl State, standing: &Standing, organization: Id) -> Vec<Id> {
-    let mut units: IdSet = standing
-        .units
-        .iter()
-        .filter(|(of, _)| *of == organization)
-        .map(|(_, unit)| *unit)
-        .collect();
+    let mut units: IdSet = standing.units.iter().filter(|(of, _)| *of == organization).map(|(_, unit)| *unit).collect();
     if standing.level == AccessLevel::Division {
         units = units_below(view, units);
     }
     if standing.options.owner != OwnerKind::User {
         return units.iter().collect();
     }
-    let mut users =
-        distinct(units.iter().flat_map(|unit| view.sources(Relation::Assignment, unit)).collect());
+    let mut users = distinct(units.iter().flat_map(|unit| view.sources(Relation::Assignment, unit)).collect());
     users.retain(|user| {
         *user != standing.user
             && view.links(Relation::Assignment, *user).any(|link| units.contains(link.object))
@@ -66,19 +59,16 @@ fn owners(view: &impl State, standing: &Standing, organization: Id) -> Vec<Id> {
 
 pub fn records(view: &impl State, type_id: Id, standing: &Standing, found: &mut Candidates) {
     let within = match reach(view, standing) {
-        Reach::Everything => (0..view.count(Space::Organization))
-            .chain([Slot::EMPTY.0])
-            .map(|id| (id, None))
-            .collect(),
+        Reach::Everything => (0..view.count(Space::Organization)).chain([Slot::EMPTY.0]).map(|id| (id, None)).collect(),
         Reach::Within(within) => within,
     };
     for (organization, owners) in within {
         let bucket = Bucket::placement(type_id, Slot(organization), Slot::EMPTY);
         match owners {
             None => found.certain.extend(filed_under(view, bucket)),
-            Some(owners) => owners
-                .into_iter()
-                .for_each(|owner| found.certain.extend(view.filed(bucket.sibling(owner)))),
+            Some(owners) => {
+                owners.into_iter().for_each(|owner| found.certain.extend(view.filed(bucket.sibling(owner))))
+            }
         }
     }
 }
@@ -94,12 +84,10 @@ pub fn users(
         return everybody(view);
     }
     let level = |role| {
-        view.link(Relation::Permission, role, type_id, action)
-            .map(|link| (role, AccessLevel::from_rank(link.rank)))
+        view.link(Relation::Permission, role, type_id, action).map(|link| (role, AccessLevel::from_rank(link.rank)))
     };
     let levels: Vec<(Id, AccessLevel)> = (0..view.count(Space::Role)).filter_map(level).collect();
-    let wide =
-        levels.iter().filter(|(_, level)| record.is_none() || *level >= AccessLevel::Organization);
+    let wide = levels.iter().filter(|(_, level)| record.is_none() || *level >= AccessLevel::Organization);
     let mut users = role_holders(view, wide.map(|(role, _)| *role));
     let Some(owner) = record.and_then(|record| record.owner.get()) else { return users };
     let mut units = IdSet::default();

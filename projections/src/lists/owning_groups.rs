@@ -10,35 +10,20 @@ use permlog_domain::{
 use super::{Candidates, descendants, everybody, group_members};
 
 pub fn records(view: &impl State, type_id: Id, standing: &Standing, found: &mut Candidates) {
-    let related_types = || {
-        view.types()
-            .filter(|(_, definition)| definition.options.model() == Model::OwningGroups)
-            .map(|(id, _)| id)
-    };
+    let related_types =
+        || view.types().filter(|(_, definition)| definition.options.model() == Model::OwningGroups).map(|(id, _)| id);
     match standing.action {
-        action::DELETE => {
-            admitted(view, type_id, standing, |levels| levels.delete, &mut found.certain)
-        }
+        action::DELETE => admitted(view, type_id, standing, |levels| levels.delete, &mut found.certain),
         action::CASCADE_DELETE => {
             let mut deletable = Vec::new();
-            related_types().for_each(|other| {
-                admitted(view, other, standing, |levels| levels.delete, &mut deletable)
-            });
+            related_types().for_each(|other| admitted(view, other, standing, |levels| levels.delete, &mut deletable));
             descendants(view, deletable, type_id, &IdSet::default(), &mut found.certain);
         }
         action::BROWSE => {
             // The level is the parent's, so any record may be under one as wide as `deep`, or under a global one.
-            admitted(
-                view,
-                type_id,
-                standing,
-                |levels| levels.browse.max(GroupLevel::Deep),
-                &mut found.possible,
-            );
-            let buckets =
-                related_types().flat_map(|other| view.sibling_buckets(Bucket::levels(other, 0)));
-            let open = buckets
-                .filter(|bucket| GroupLevels::unpack(bucket.key).browse == GroupLevel::Global);
+            admitted(view, type_id, standing, |levels| levels.browse.max(GroupLevel::Deep), &mut found.possible);
+            let buckets = related_types().flat_map(|other| view.sibling_buckets(Bucket::levels(other, 0)));
+            let open = buckets.filter(|bucket| GroupLevels::unpack(bucket.key).browse == GroupLevel::Global);
             for parent in open.flat_map(|bucket| view.filed(bucket)) {
                 found.certain.extend(view.filed(Bucket::children(parent, type_id)));
             }
@@ -66,17 +51,11 @@ fn admitted(
                 continue;
             }
             GroupLevel::Private => &[],
-            GroupLevel::Basic => {
-                basic.get_or_insert_with(|| standing.reach(view, level, rules)).as_slice()
-            }
-            GroupLevel::Deep => {
-                deep.get_or_insert_with(|| standing.reach(view, level, rules)).as_slice()
-            }
+            GroupLevel::Basic => basic.get_or_insert_with(|| standing.reach(view, level, rules)).as_slice(),
+            GroupLevel::Deep => deep.get_or_insert_with(|| standing.reach(view, level, rules)).as_slice(),
         };
         found.extend(view.filed(Bucket::owning_user(type_id, standing.user, bucket.key)));
-        groups.iter().for_each(|group| {
-            found.extend(view.filed(Bucket::owning_group(type_id, *group, bucket.key)))
-        });
+        groups.iter().for_each(|group| found.extend(view.filed(Bucket::owning_group(type_id, *group, bucket.key))));
     }
 }
 
@@ -90,8 +69,7 @@ pub fn users(view: &impl State, action: Id, id: Id, record: &Record) -> Vec<Id> 
     }
     let owning = || view.group_set(record.group_set()).iter().copied().collect::<IdSet>();
     // Each set of the rules, read from the owning groups back to the user's own.
-    let groups = match (governing_level(view, action, id, record).1, rules_of(view, record.type_id))
-    {
+    let groups = match (governing_level(view, action, id, record).1, rules_of(view, record.type_id)) {
         (GroupLevel::None, _) => return Vec::new(),
         (GroupLevel::Global, _) => return everybody(view),
         (GroupLevel::Private, _) => IdSet::default(),

@@ -109,8 +109,7 @@ impl<K: Persist + Hash> Persist for Interner<K> {
     fn load(input: &mut Reader<impl Read>) -> Result<Self, SnapshotError> {
         let mut interner = Self { keys: Paged::load(input)?, ..Self::default() };
         // Hashing first leaves a loop short enough for the processor to overlap its cache misses.
-        let entries: Vec<_> =
-            interner.keys.iter().zip(1..).map(|(key, id)| [interner.hash(key), id]).collect();
+        let entries: Vec<_> = interner.keys.iter().zip(1..).map(|(key, id)| [interner.hash(key), id]).collect();
         interner.slots = table(entries.len(), entries.into_iter());
         Ok(interner)
     }

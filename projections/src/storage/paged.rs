@@ -71,8 +71,7 @@ impl<T: Clone> Paged<T> {
         let len = self.tail.len();
         // Most arrays hold a few items and there are millions of them, so short ones grow by a quarter.
         if len == self.tail.capacity() {
-            let capacity =
-                if self.full.is_empty() && len < PAGE / 2 { len + 1 + len / 4 } else { PAGE };
+            let capacity = if self.full.is_empty() && len < PAGE / 2 { len + 1 + len / 4 } else { PAGE };
             let mut grown = EcoVec::with_capacity(capacity);
             grown.extend_from_slice(&self.tail);
             self.tail = grown;

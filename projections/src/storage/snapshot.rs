@@ -48,8 +48,7 @@ impl<W: Write> Writer<W> {
 
     pub fn flush(&mut self) -> io::Result<()> {
         let bytes = bytemuck::cast_slice(&self.frame);
-        self.out
-            .write_all(bytemuck::bytes_of(&[self.frame.len() as u32, crc32fast::hash(bytes)]))?;
+        self.out.write_all(bytemuck::bytes_of(&[self.frame.len() as u32, crc32fast::hash(bytes)]))?;
         self.out.write_all(bytes)?;
         self.frame.clear();
         Ok(())
@@ -76,8 +75,7 @@ impl<R: Read> Reader<R> {
         let start = self.next;
         let words = self.frame.get(start..start + len.div_ceil(4)).ok_or(SnapshotError::Damaged)?;
         self.next += words.len();
-        bytemuck::try_cast_slice(&bytemuck::cast_slice::<u32, u8>(words)[..len])
-            .map_err(|_| SnapshotError::Damaged)
+        bytemuck::try_cast_slice(&bytemuck::cast_slice::<u32, u8>(words)[..len]).map_err(|_| SnapshotError::Damaged)
     }
 
     fn sized<T: Pod>(&mut self) -> Result<&[T], SnapshotError> {
@@ -110,10 +108,7 @@ pub trait Persist: Sized + Clone {
         items.iter().try_for_each(|item| item.save(out))
     }
 
-    fn load_page(
-        count: usize,
-        input: &mut Reader<impl Read>,
-    ) -> Result<EcoVec<Self>, SnapshotError> {
+    fn load_page(count: usize, input: &mut Reader<impl Read>) -> Result<EcoVec<Self>, SnapshotError> {
         let mut page = EcoVec::with_capacity(count);
         for _ in 0..count {
             page.push(Self::load(input)?);
@@ -206,15 +201,11 @@ impl<T: Persist, const N: usize> Persist for Box<[T; N]> {
 
 impl Persist for Option<TypeDef> {
     fn save(&self, out: &mut Writer<impl Write>) -> io::Result<()> {
-        out.sized(
-            &bincode::serde::encode_to_vec(self, bincode::config::standard())
-                .map_err(io::Error::other)?,
-        )
+        out.sized(&bincode::serde::encode_to_vec(self, bincode::config::standard()).map_err(io::Error::other)?)
     }
 
     fn load(input: &mut Reader<impl Read>) -> Result<Self, SnapshotError> {
-        let decoded =
-            bincode::serde::decode_from_slice(input.sized()?, bincode::config::standard());
+        let decoded = bincode::serde::decode_from_slice(input.sized()?, bincode::config::standard());
         decoded.map(|(definition, _)| definition).map_err(|_| SnapshotError::Damaged)
     }
 }

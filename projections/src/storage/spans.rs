@@ -138,8 +138,7 @@ impl<T: Row> Spans<T> {
         row.expect("only a row that began is ended").end(position);
         self.ended += 1;
         if self.ended > TOLERATED && self.ended as usize * 2 > current.len() {
-            let remaining: Vec<T> =
-                self.rows.range(current.clone()).filter(|row| row.to() == OPEN).copied().collect();
+            let remaining: Vec<T> = self.rows.range(current.clone()).filter(|row| row.to() == OPEN).copied().collect();
             self.generations.push(Generation { position, first_row: current.end as u32 });
             remaining.into_iter().for_each(|row| self.rows.push(row));
             self.ended = 0;
@@ -185,9 +184,7 @@ impl<T: Row> Spans<T> {
     #[inline]
     fn first_row(&self, generation: usize) -> usize {
         let Some(index) = generation.checked_sub(1) else { return 0 };
-        self.generations
-            .get(index)
-            .map_or(self.rows.len(), |generation| generation.first_row as usize)
+        self.generations.get(index).map_or(self.rows.len(), |generation| generation.first_row as usize)
     }
 }
 

@@ -47,14 +47,12 @@ impl<T: Version> Timeline<T> {
 
     /// The version at a position, then those before it.
     pub fn back_from(&self, position: Position) -> impl Iterator<Item = &T> {
-        let earlier =
-            (0..self.earlier_through(position)).rev().filter_map(|index| self.earlier.get(index));
+        let earlier = (0..self.earlier_through(position)).rev().filter_map(|index| self.earlier.get(index));
         Some(&self.latest).filter(|latest| latest.position() <= position).into_iter().chain(earlier)
     }
 
     #[inline]
     fn earlier_through(&self, position: Position) -> usize {
-        self.earlier
-            .partition_point(0..self.earlier.len(), |version| version.position() <= position)
+        self.earlier.partition_point(0..self.earlier.len(), |version| version.position() <= position)
     }
 }

@@ -59,13 +59,8 @@ impl Times {
         let mut count = 1;
         for level in self.levels.iter().rev() {
             let start = (count - 1) * GROUP;
-            count = start
-                + level
-                    .run(start)
-                    .iter()
-                    .take(GROUP)
-                    .filter(|earlier| { earlier.0 } <= time.micros())
-                    .count();
+            count =
+                start + level.run(start).iter().take(GROUP).filter(|earlier| { earlier.0 } <= time.micros()).count();
             if count == 0 {
                 break;
             }
@@ -88,7 +83,8 @@ mod tests {
             assert_eq!(position(&times, i64::MAX), n as Position + 1);
         }
         assert_eq!(position(&times, 9), 0);
-        assert!((1..=2500).all(|n| position(&times, n * 10) == n as Position * 2
-            && position(&times, n * 10 + 9) == n as Position * 2));
+        assert!((1..=2500).all(
+            |n| position(&times, n * 10) == n as Position * 2 && position(&times, n * 10 + 9) == n as Position * 2
+        ));
     }
 }

@@ -72,7 +72,12 @@ fn setting_key(key: &str) -> Vec<u8> {
 
 fn failure(folder: &Path, cause: sled::Error) -> StoreError {
     match cause {
-        sled::Error::Io(cause) if !matches!(cause.kind(), io::ErrorKind::UnexpectedEof | io::ErrorKind::InvalidData | io::ErrorKind::NotFound) => {
+        sled::Error::Io(cause)
+            if !matches!(
+                cause.kind(),
+                io::ErrorKind::UnexpectedEof | io::ErrorKind::InvalidData | io::ErrorKind::NotFound
+            ) =>
+        {
             StoreError::io("use", folder, cause)
         }
         cause => StoreError::Damaged(format!("sled reports in {}: {cause}", folder.display())),
@@ -81,20 +86,33 @@ fn failure(folder: &Path, cause: sled::Error) -> StoreError {
 
 impl Database {
     pub fn open(folder: &Path) -> Result<Self> {
-        let config = sled::Config::new().path(folder).segment_size(SEGMENT_BYTES).flush_every_ms(None).cache_capacity(CACHE_BYTES);
+        let config = sled::Config::new()
+            .path(folder)
+            .segment_size(SEGMENT_BYTES)
+            .flush_every_ms(None)
+            .cache_capacity(CACHE_BYTES);
         // sled's threads hold its own lock for a moment after it is dropped.
         let deadline = Instant::now() + Duration::from_secs(10);
         let blocks = loop {
             match config.open() {
-                Err(sled::Error::Io(cause)) if cause.to_string().contains("could not acquire lock") && Instant::now() < deadline => {
+                Err(sled::Error::Io(cause))
+                    if cause.to_string().contains("could not acquire lock") && Instant::now() < deadline =>
+                {
                     std::thread::sleep(Duration::from_millis(5));
                 }
                 opened => break opened.map_err(|cause| failure(folder, cause))?,
             }
         };
         let state = blocks.open_tree(STATE_TREE).map_err(|cause| failure(folder, cause))?;
-        let data = File::options().write(true).open(folder.join("db")).map_err(|cause| StoreError::io("open", folder, cause))?;
-        Ok(Self { blocks, state, files: Arc::new(Files { folder: folder.to_owned(), data, synced_blobs: Mutex::new(None) }) })
+        let data = File::options()
+            .write(true)
+            .open(folder.join("db"))
+            .map_err(|cause| StoreError::io("open", folder, cause))?;
+        Ok(Self {
+            blocks,
+            state,
+            files: Arc::new(Files { folder: folder.to_owned(), data, synced_blobs: Mutex::new(None) }),
+        })
     }
 
     fn checked<T>(&self, outcome: sled::Result<T>) -> Result<T> {
@@ -165,13 +183,18 @@ impl Database {
     }
 
     pub fn blocks(&self, log: Log, from: u64, through: u64) -> Result<Vec<Block>> {
-        let holding_from = self.checked(self.blocks.range(block_key(log, 0)..=block_key(log, from)).keys().next_back().transpose())?;
+        let holding_from =
+            self.checked(self.blocks.range(block_key(log, 0)..=block_key(log, from)).keys().next_back().transpose())?;
         let Some(start) = holding_from.filter(|_| from <= through) else { return Ok(Vec::new()) };
         let (mut blocks, mut bytes) = (Vec::new(), 0);
         for item in self.blocks.range(&start[..]..=&block_key(log, through)[..]) {
             let (key, value) = self.checked(item)?;
             bytes += value.len();
-            blocks.push(Block::from_bytes(log, key.last_chunk().map_or(0, |first| u64::from_be_bytes(*first)), value.to_vec())?);
+            blocks.push(Block::from_bytes(
+                log,
+                key.last_chunk().map_or(0, |first| u64::from_be_bytes(*first)),
+                value.to_vec(),
+            )?);
             if bytes >= BYTES_PER_READ {
                 break;
             }
@@ -200,8 +223,10 @@ impl Files {
     fn sync(&self) -> io::Result<()> {
         let mut synced = lock(&self.synced_blobs);
         let blob_folder = self.folder.join("blobs");
-        let blobs: HashSet<OsString> = fs::read_dir(&blob_folder)?.map(|entry| Ok(entry?.file_name())).collect::<io::Result<_>>()?;
-        let new: Vec<_> = blobs.iter().filter(|name| synced.as_ref().is_none_or(|synced| !synced.contains(*name))).collect();
+        let blobs: HashSet<OsString> =
+            fs::read_dir(&blob_folder)?.map(|entry| Ok(entry?.file_name())).collect::<io::Result<_>>()?;
+        let new: Vec<_> =
+            blobs.iter().filter(|name| synced.as_ref().is_none_or(|synced| !synced.contains(*name))).collect();
         for name in &new {
             match File::options().write(true).open(blob_folder.join(name)) {
                 Ok(blob) => blob.sync_all()?,

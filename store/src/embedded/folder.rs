@@ -35,7 +35,9 @@ struct Manifest {
 }
 
 fn checksum(identity: &Identity) -> u32 {
-    crc32fast::hash(format!("{}\n{}\n{}", identity.origin, identity.public_keys.join("\n"), identity.instance).as_bytes())
+    crc32fast::hash(
+        format!("{}\n{}\n{}", identity.origin, identity.public_keys.join("\n"), identity.instance).as_bytes(),
+    )
 }
 
 /// A folder that this process has locked.
@@ -60,15 +62,21 @@ impl Folder {
         if !path.join(MANIFEST).exists() && path.join(CREATING).exists() {
             return Err(missing());
         }
-        files::remove_partials(path).and_then(|()| remove_if_present(&path.join(CREATING))).map_err(|cause| folder.failure(cause))?;
+        files::remove_partials(path)
+            .and_then(|()| remove_if_present(&path.join(CREATING)))
+            .map_err(|cause| folder.failure(cause))?;
         Ok(folder)
     }
 
     pub fn lock_new(path: &Path, patience: &Patience) -> Result<Self> {
         let failure = |cause| StoreError::io("create", path, cause);
         let others = || -> io::Result<Vec<PathBuf>> {
-            let entries = fs::read_dir(path)?.map(|entry| entry.map(|entry| entry.path())).collect::<io::Result<Vec<_>>>()?;
-            Ok(entries.into_iter().filter(|entry| ![LOCK, CREATING, "lost+found"].iter().any(|name| entry.ends_with(name))).collect())
+            let entries =
+                fs::read_dir(path)?.map(|entry| entry.map(|entry| entry.path())).collect::<io::Result<Vec<_>>>()?;
+            Ok(entries
+                .into_iter()
+                .filter(|entry| ![LOCK, CREATING, "lost+found"].iter().any(|name| entry.ends_with(name)))
+                .collect())
         };
         let check_free = || {
             let is_empty = others().map_err(failure)?.is_empty();
@@ -80,7 +88,8 @@ impl Folder {
         let folder = Self::lock(path, patience)?;
         check_free()?;
         for leftover in others().map_err(failure)? {
-            if leftover.is_dir() { fs::remove_dir_all(leftover) } else { fs::remove_file(leftover) }.map_err(failure)?;
+            if leftover.is_dir() { fs::remove_dir_all(leftover) } else { fs::remove_file(leftover) }
+                .map_err(failure)?;
         }
         File::create(path.join(CREATING)).and_then(|_| files::sync_folder(path)).map_err(failure)?;
         Ok(folder)
@@ -107,7 +116,10 @@ impl Folder {
             }
             if started.elapsed() >= patience.timeout {
                 let waited = patience.timeout.as_secs();
-                return Err(StoreError::Locked(format!("another process has held {} for {waited} s; try again when it ends", path.display())));
+                return Err(StoreError::Locked(format!(
+                    "another process has held {} for {waited} s; try again when it ends",
+                    path.display()
+                )));
             }
             if started.elapsed() >= Duration::from_secs(1) && !std::mem::replace(&mut told, true) {
                 (patience.on_wait)(path);
@@ -146,8 +158,12 @@ impl Folder {
             if let Some(key) = signing_key {
                 files::replace(&self.path.join(KEY), format!("{key}\n").as_bytes())?;
             }
-            let manifest = Manifest { format: FORMAT_VERSION, identity: identity.clone(), checksum: checksum(identity) };
-            files::replace(&self.path.join(MANIFEST), format!("{}\n", serde_json::to_string_pretty(&manifest)?).as_bytes())?;
+            let manifest =
+                Manifest { format: FORMAT_VERSION, identity: identity.clone(), checksum: checksum(identity) };
+            files::replace(
+                &self.path.join(MANIFEST),
+                format!("{}\n", serde_json::to_string_pretty(&manifest)?).as_bytes(),
+            )?;
             fs::remove_file(self.path.join(CREATING))
         };
         finish().map_err(|cause| self.failure(cause))
@@ -159,7 +175,9 @@ impl Folder {
         let text = read_if_present(&path)?.ok_or_else(damaged)?;
         let json: serde_json::Value = serde_json::from_str(&text).map_err(|_| damaged())?;
         match json["format"].as_u64().ok_or_else(damaged)? {
-            format if format > u64::from(FORMAT_VERSION) => Err(StoreError::Newer(format.try_into().unwrap_or(u32::MAX))),
+            format if format > u64::from(FORMAT_VERSION) => {
+                Err(StoreError::Newer(format.try_into().unwrap_or(u32::MAX)))
+            }
             _ => (serde_json::from_value::<Manifest>(json).ok())
                 .filter(|manifest| manifest.checksum == checksum(&manifest.identity))
                 .map(|manifest| manifest.identity)

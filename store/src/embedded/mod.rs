@@ -40,7 +40,10 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// Runs file work without stalling other tasks. sled panics on some damaged files; that becomes an error.
 fn blocking<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    let work = || catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(StoreError::Damaged("sled cannot read its files".into())));
+    let work = || {
+        catch_unwind(AssertUnwindSafe(work))
+            .unwrap_or_else(|_| Err(StoreError::Damaged("sled cannot read its files".into())))
+    };
     match Handle::try_current().map(|runtime| runtime.runtime_flavor()) {
         Ok(RuntimeFlavor::MultiThread) => tokio::task::block_in_place(work),
         _ => work(),
@@ -112,7 +115,9 @@ impl SledStore {
         }
         // The commit stands even if this fails: the next opening erases again.
         lock(&self.profiles).commit(batch.profiles).map_err(|cause| {
-            StoreError::OutcomeUnknown(format!("{cause}, so an erased profile is on disk until the store is next opened"))
+            StoreError::OutcomeUnknown(format!(
+                "{cause}, so an erased profile is on disk until the store is next opened"
+            ))
         })?;
         Ok(commit.head)
     }
@@ -141,7 +146,8 @@ fn recover(folder: &Folder, witness: &mut Witness) -> Result<(Database, Profiles
     let (found, seen) = (database.commit()?, witness.commit());
     let same_logs = Log::BOTH.iter().all(|log| found.head.tree(*log) == seen.head.tree(*log));
     if found.sequence < seen.sequence || (found.sequence == seen.sequence && !same_logs) {
-        let ([events, journal], [seen_events, seen_journal]) = ([&found, seen].map(|commit| Log::BOTH.map(|log| commit.head.size(log)))).into();
+        let ([events, journal], [seen_events, seen_journal]) =
+            ([&found, seen].map(|commit| Log::BOTH.map(|log| commit.head.size(log)))).into();
         return Err(StoreError::Damaged(format!(
             "its history has shrunk or changed: it had {seen_events} events and {seen_journal} journal entries in {} commits, and has {events} and {journal} in {}",
             seen.sequence, found.sequence
@@ -176,7 +182,9 @@ impl EventStore for SledStore {
         blocking(|| {
             let unsynced = lock(&self.witness).seal(answered)?;
             // Synced outside the lock, which a commit may need meanwhile.
-            unsynced.map_or(Ok(()), |file| file.sync_data()).map_err(|cause| StoreError::io("sync", &self.folder.witness(), cause))?;
+            unsynced
+                .map_or(Ok(()), |file| file.sync_data())
+                .map_err(|cause| StoreError::io("sync", &self.folder.witness(), cause))?;
             Ok(self.durable_head())
         })
     }

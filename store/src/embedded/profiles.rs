@@ -39,15 +39,23 @@ impl Profiles {
     /// Reads the changes through position `last`. Later ones were never committed.
     pub fn open(path: &Path, last: u64) -> Result<Self> {
         let bytes = match std::fs::read(path) {
-            Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Err(StoreError::Damaged(format!("{} is missing", path.display()))),
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
+                return Err(StoreError::Damaged(format!("{} is missing", path.display())));
+            }
             read => read.map_err(|cause| StoreError::io("read", path, cause))?,
         };
         let mut profiles = Self { path: path.to_owned(), by_user: BTreeMap::new() };
         let (mut rest, mut reached, mut holds_erased) = (&bytes[..], 0, false);
         while reached < last {
-            let next = rest.split_first_chunk().and_then(|(len, rest)| rest.split_at_checked(u32::from_le_bytes(*len) as usize));
-            let Some((change, after)) = next.and_then(|(frame, after)| Some((unseal::<ProfileChange>(frame)?, after))) else {
-                return Err(StoreError::Damaged(format!("{} cannot be read past the profile of event {reached}", path.display())));
+            let next = rest
+                .split_first_chunk()
+                .and_then(|(len, rest)| rest.split_at_checked(u32::from_le_bytes(*len) as usize));
+            let Some((change, after)) = next.and_then(|(frame, after)| Some((unseal::<ProfileChange>(frame)?, after)))
+            else {
+                return Err(StoreError::Damaged(format!(
+                    "{} cannot be read past the profile of event {reached}",
+                    path.display()
+                )));
             };
             (rest, reached) = (after, change.position());
             holds_erased |= profiles.apply(change);

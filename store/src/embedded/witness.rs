@@ -46,7 +46,12 @@ impl Witness {
     pub fn open(path: &Path) -> Result<Self> {
         let damaged = || StoreError::Damaged(format!("{} is missing or cannot be read", path.display()));
         let mut bytes = Vec::new();
-        let file = match File::options().read(true).write(true).open(path).and_then(|mut file| file.read_to_end(&mut bytes).map(|_| file)) {
+        let file = match File::options()
+            .read(true)
+            .write(true)
+            .open(path)
+            .and_then(|mut file| file.read_to_end(&mut bytes).map(|_| file))
+        {
             Ok(file) => file,
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Err(damaged()),
             Err(cause) => return Err(StoreError::io("open", path, cause)),
@@ -55,7 +60,8 @@ impl Witness {
             let (len, rest) = slot.split_first_chunk()?;
             unseal::<Testimony>(rest.get(..usize::from(u16::from_le_bytes(*len)))?)
         };
-        let testimony = bytes.chunks(SLOT_BYTES).filter_map(read).max_by_key(|testimony| testimony.revision).ok_or_else(damaged)?;
+        let testimony =
+            bytes.chunks(SLOT_BYTES).filter_map(read).max_by_key(|testimony| testimony.revision).ok_or_else(damaged)?;
         Ok(Self { path: path.to_owned(), file, testimony, unsynced: false })
     }
 

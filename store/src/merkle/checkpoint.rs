@@ -22,10 +22,14 @@ pub struct SigningKey {
 impl SigningKey {
     pub fn generate(name: &str) -> Result<Self> {
         let mut seed = [0; 32];
-        getrandom::fill(&mut seed).map_err(|cause| StoreError::Unavailable(format!("cannot draw a random key: {cause}")))?;
+        getrandom::fill(&mut seed)
+            .map_err(|cause| StoreError::Unavailable(format!("cannot draw a random key: {cause}")))?;
         let public = ed25519_dalek::SigningKey::from_bytes(&seed).verifying_key().to_bytes();
         let id = signed_note::key_id(name, &[&[ED25519], &public[..]].concat());
-        Self::parse(&format!("PRIVATE+KEY+{name}+{id:08x}+{}", BASE64_STANDARD.encode([&[ED25519], &seed[..]].concat())))
+        Self::parse(&format!(
+            "PRIVATE+KEY+{name}+{id:08x}+{}",
+            BASE64_STANDARD.encode([&[ED25519], &seed[..]].concat())
+        ))
     }
 
     pub fn parse(text: &str) -> Result<Self> {
@@ -37,7 +41,11 @@ impl SigningKey {
             let public = signed_note::new_ed25519_verifier_key(signer.name(), &key.verifying_key());
             Some(Self { signer, private: private.to_owned(), public })
         };
-        parse().ok_or_else(|| StoreError::Invalid("this is not a signing key; a key file holds one line starting with PRIVATE+KEY+".into()))
+        parse().ok_or_else(|| {
+            StoreError::Invalid(
+                "this is not a signing key; a key file holds one line starting with PRIVATE+KEY+".into(),
+            )
+        })
     }
 }
 
@@ -71,7 +79,8 @@ impl Checkpoint {
 
     pub fn sign(&self, key: &SigningKey) -> Result<String> {
         let text = format!("{}\n{}\n{}\n", self.origin, self.size, BASE64_STANDARD.encode(self.root.0));
-        let signed = Note::new(text.as_bytes(), &[]).and_then(|mut note| note.add_sigs(&[&key.signer]).map(|()| note.to_bytes()));
+        let signed = Note::new(text.as_bytes(), &[])
+            .and_then(|mut note| note.add_sigs(&[&key.signer]).map(|()| note.to_bytes()));
         let signed = signed.map_err(|cause| StoreError::Invalid(format!("cannot sign the checkpoint: {cause}")))?;
         Ok(String::from_utf8_lossy(&signed).into_owned())
     }
@@ -85,11 +94,15 @@ impl Checkpoint {
     pub fn verified(note: &str, public_keys: &[String]) -> Result<Option<Self>> {
         let mut verifiers: Vec<Box<dyn Verifier>> = Vec::new();
         for key in public_keys {
-            let bad_key = |_| StoreError::Invalid("this is not a public key; give the line that `permlog key` prints".into());
+            let bad_key =
+                |_| StoreError::Invalid("this is not a public key; give the line that `permlog key` prints".into());
             verifiers.push(Box::new(StandardVerifier::new(key.trim()).map_err(bad_key)?));
         }
         let (checkpoint, note) = Self::parse(note)?;
-        Ok(note.verify(&VerifierList::new(verifiers)).is_ok_and(|(verified, _)| !verified.is_empty()).then_some(checkpoint))
+        Ok(note
+            .verify(&VerifierList::new(verifiers))
+            .is_ok_and(|(verified, _)| !verified.is_empty())
+            .then_some(checkpoint))
     }
 
     fn parse(note: &str) -> Result<(Self, Note)> {
@@ -100,7 +113,9 @@ impl Checkpoint {
             let body = tlog_tiles::Checkpoint::from_bytes(note.text()).ok().filter(|body| body.size() <= MAX_SIZE)?;
             Some((Self { origin: body.origin().to_owned(), size: body.size(), root: *body.hash() }, note))
         };
-        parse().ok_or_else(|| StoreError::Invalid("this is not a signed checkpoint; give all that `permlog checkpoint` printed".into()))
+        parse().ok_or_else(|| {
+            StoreError::Invalid("this is not a signed checkpoint; give all that `permlog checkpoint` printed".into())
+        })
     }
 }
 

@@ -35,14 +35,20 @@ impl Tree {
     }
 
     pub fn root(&self) -> Hash {
-        self.peaks.iter().rev().map(|peak| Hash(*peak)).reduce(|right, left| node_hash(left, right)).unwrap_or(EMPTY_HASH)
+        self.peaks
+            .iter()
+            .rev()
+            .map(|peak| Hash(*peak))
+            .reduce(|right, left| node_hash(left, right))
+            .unwrap_or(EMPTY_HASH)
     }
 }
 
 /// Whether `line` is at `position` (from 1) in the checkpoint's tree.
 pub fn proves_inclusion(checkpoint: &Checkpoint, position: u64, line: &[u8], path: &[Hash]) -> bool {
     (1..=checkpoint.size).contains(&position)
-        && tlog_tiles::check_record(&path.to_vec(), checkpoint.size, checkpoint.root, position - 1, record_hash(line)).is_ok()
+        && tlog_tiles::check_record(&path.to_vec(), checkpoint.size, checkpoint.root, position - 1, record_hash(line))
+            .is_ok()
 }
 
 /// Whether the newer checkpoint's tree extends the older one's.
@@ -63,7 +69,8 @@ mod tests {
     fn roots_are_those_of_rfc_6962() {
         let mut tree = Tree::default();
         assert_eq!(hex::encode(tree.root().0), "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855");
-        for leaf in ["", "00", "10", "2021", "3031", "40414243", "5051525354555657", "606162636465666768696a6b6c6d6e6f"] {
+        for leaf in ["", "00", "10", "2021", "3031", "40414243", "5051525354555657", "606162636465666768696a6b6c6d6e6f"]
+        {
             tree.push(&hex::decode(leaf).unwrap());
         }
         assert_eq!(hex::encode(tree.root().0), "5dc9da79a70659a9ad559cb701ded9a2ab9d823aad2f4960cfe370eff4604328");

@@ -55,7 +55,8 @@ impl Prover {
 
     /// The audit path of `position` (from 1) in the tree of `size` entries.
     pub async fn inclusion(&mut self, store: &dyn EventStore, position: u64, size: u64) -> Result<Vec<Hash>> {
-        tlog_tiles::prove_record(size, position.saturating_sub(1), &self.hashes(store, position, size).await?).map_err(unprovable)
+        tlog_tiles::prove_record(size, position.saturating_sub(1), &self.hashes(store, position, size).await?)
+            .map_err(unprovable)
     }
 
     pub async fn consistency(&mut self, store: &dyn EventStore, older: u64, size: u64) -> Result<Vec<Hash>> {
@@ -77,14 +78,21 @@ impl Prover {
         let mut leaves = HashMap::new();
         for number in [position, size].map(|position| position.saturating_sub(1) / TILE) {
             let mut tile = Vec::new();
-            each_leaf(store, self.log, number * TILE + 1, size.min((number + 1) * TILE), |leaf| tile.push(leaf)).await?;
+            each_leaf(store, self.log, number * TILE + 1, size.min((number + 1) * TILE), |leaf| tile.push(leaf))
+                .await?;
             leaves.insert(number, tile);
         }
         Ok(Hashes { tiles: &self.tiles, leaves })
     }
 }
 
-async fn each_leaf(store: &dyn EventStore, log: Log, from: u64, through: u64, mut visit: impl FnMut(Hash)) -> Result<()> {
+async fn each_leaf(
+    store: &dyn EventStore,
+    log: Log,
+    from: u64,
+    through: u64,
+    mut visit: impl FnMut(Hash),
+) -> Result<()> {
     let mut blocks = BlockReader::new(store, log, from, through);
     while let Some(block) = blocks.next().await? {
         block.each_line(|position, line| {

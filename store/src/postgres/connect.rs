@@ -41,7 +41,9 @@ impl Connector {
         let (mut verify, mut root_file, mut kept) = (false, None, Vec::new());
         for parameter in query.split('&').filter(|parameter| !parameter.is_empty()) {
             match parameter.split_once('=') {
-                Some(("sslrootcert", path)) => root_file = Some(percent_encoding::percent_decode_str(path).decode_utf8_lossy()),
+                Some(("sslrootcert", path)) => {
+                    root_file = Some(percent_encoding::percent_decode_str(path).decode_utf8_lossy())
+                }
                 Some(("sslmode", "verify-ca" | "verify-full")) => verify = true,
                 _ => kept.push(parameter),
             }
@@ -69,7 +71,9 @@ impl Connector {
 
     pub fn pool(&self) -> Result<Pool> {
         let patience = Some(6 * CONNECT_TIMEOUT);
-        let pool = Pool::builder(Manager::new(self.config.clone(), self.tls.clone())).max_size(POOL_SIZE).runtime(Runtime::Tokio1);
+        let pool = Pool::builder(Manager::new(self.config.clone(), self.tls.clone()))
+            .max_size(POOL_SIZE)
+            .runtime(Runtime::Tokio1);
         pool.wait_timeout(patience).create_timeout(patience).build().map_err(|cause| self.failure(&cause))
     }
 
@@ -90,12 +94,17 @@ fn place(config: &Config) -> String {
     };
     let hosts: Vec<_> = config.get_hosts().iter().enumerate().map(host).collect();
     // An unescaped `/` in a password makes the rest of it read as the database's name.
-    format!("postgres://{}/{}", hosts.join(","), config.get_dbname().filter(|name| !name.contains('@')).unwrap_or_default())
+    format!(
+        "postgres://{}/{}",
+        hosts.join(","),
+        config.get_dbname().filter(|name| !name.contains('@')).unwrap_or_default()
+    )
 }
 
 fn tls(verify: bool, root_file: Option<&str>) -> Result<MakeRustlsConnect> {
     let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let builder = ClientConfig::builder_with_provider(provider.clone()).with_safe_default_protocol_versions().map_err(invalid)?;
+    let builder =
+        ClientConfig::builder_with_provider(provider.clone()).with_safe_default_protocol_versions().map_err(invalid)?;
     let builder = if verify {
         let certificates = match root_file.filter(|path| *path != "system") {
             Some(path) => (CertificateDer::pem_file_iter(path).and_then(Iterator::collect))
@@ -118,15 +127,32 @@ struct AnyCertificate(Arc<CryptoProvider>);
 type Checked<T> = std::result::Result<T, rustls::Error>;
 
 impl ServerCertVerifier for AnyCertificate {
-    fn verify_server_cert(&self, _: &CertificateDer<'_>, _: &[CertificateDer<'_>], _: &ServerName<'_>, _: &[u8], _: UnixTime) -> Checked<ServerCertVerified> {
+    fn verify_server_cert(
+        &self,
+        _: &CertificateDer<'_>,
+        _: &[CertificateDer<'_>],
+        _: &ServerName<'_>,
+        _: &[u8],
+        _: UnixTime,
+    ) -> Checked<ServerCertVerified> {
         Ok(ServerCertVerified::assertion())
     }
 
-    fn verify_tls12_signature(&self, message: &[u8], certificate: &CertificateDer<'_>, signed: &DigitallySignedStruct) -> Checked<HandshakeSignatureValid> {
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Checked<HandshakeSignatureValid> {
         verify_tls12_signature(message, certificate, signed, &self.0.signature_verification_algorithms)
     }
 
-    fn verify_tls13_signature(&self, message: &[u8], certificate: &CertificateDer<'_>, signed: &DigitallySignedStruct) -> Checked<HandshakeSignatureValid> {
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Checked<HandshakeSignatureValid> {
         verify_tls13_signature(message, certificate, signed, &self.0.signature_verification_algorithms)
     }
 

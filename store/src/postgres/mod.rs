@@ -59,7 +59,8 @@ impl Database {
     /// The format and identity, or `None` if there is no store.
     async fn manifest(&self, open: &Open<'_>) -> Result<Option<(u32, Identity)>> {
         open.query(SCHEMA_LOCK, &[]).await?;
-        let present = "SELECT FROM pg_tables WHERE tablename = 'permlog_store' AND schemaname = ANY (current_schemas(false))";
+        let present =
+            "SELECT FROM pg_tables WHERE tablename = 'permlog_store' AND schemaname = ANY (current_schemas(false))";
         if open.query(present, &[]).await?.is_empty() {
             return Ok(None);
         }
@@ -78,7 +79,8 @@ fn damaged(table: &str) -> StoreError {
 
 /// Reads the columns `head, sealed`.
 fn head_from(rows: &[Row]) -> Result<Head> {
-    let head = rows.first().and_then(|row| Some(Head { sealed: Timestamp::from_micros(row.get(1)), ..unseal(row.get(0))? }));
+    let head =
+        rows.first().and_then(|row| Some(Head { sealed: Timestamp::from_micros(row.get(1)), ..unseal(row.get(0))? }));
     head.ok_or_else(|| damaged("permlog_head"))
 }
 
@@ -93,7 +95,8 @@ impl PostgresStore {
     pub async fn open(url: &str) -> Result<Self> {
         let database = Database::connect(url)?;
         let open = Open::begin(&database).await?;
-        let (format, identity) = database.manifest(&open).await?.ok_or_else(|| StoreError::Missing(database.connector.place.clone()))?;
+        let (format, identity) =
+            database.manifest(&open).await?.ok_or_else(|| StoreError::Missing(database.connector.place.clone()))?;
         if format < FORMAT_VERSION {
             migrate(&open, format).await?;
         }
@@ -118,8 +121,16 @@ impl PostgresStore {
         }
         migrate(&open, 0).await?;
         let identity = serde_json::to_string(&genesis.identity).map_err(|cause| database.connector.failure(&cause))?;
-        open.query("INSERT INTO permlog_store (format, identity) VALUES ($1, $2)", &[&(FORMAT_VERSION as i32), &identity]).await?;
-        open.query("INSERT INTO permlog_head (head, sealed) VALUES ($1, $2)", &[&seal(&Head::default()), &Timestamp::MIN.micros()]).await?;
+        open.query(
+            "INSERT INTO permlog_store (format, identity) VALUES ($1, $2)",
+            &[&(FORMAT_VERSION as i32), &identity],
+        )
+        .await?;
+        open.query(
+            "INSERT INTO permlog_head (head, sealed) VALUES ($1, $2)",
+            &[&seal(&Head::default()), &Timestamp::MIN.micros()],
+        )
+        .await?;
         if let Some(key) = &genesis.signing_key {
             open.query("INSERT INTO permlog_key (private_key) VALUES ($1)", &[key]).await?;
         }
@@ -206,7 +217,9 @@ impl EventStore for PostgresStore {
             Some(users) => {
                 // PostgreSQL refuses a NUL, and no id holds one.
                 let users: Vec<&str> = users.iter().map(Text::as_str).filter(|user| !user.contains('\0')).collect();
-                self.database.query("SELECT profile FROM permlog_profiles WHERE user_id = ANY ($1) ORDER BY user_id", &[&users]).await?
+                self.database
+                    .query("SELECT profile FROM permlog_profiles WHERE user_id = ANY ($1) ORDER BY user_id", &[&users])
+                    .await?
             }
         };
         rows.iter().map(|row| unseal(row.get(0)).ok_or_else(|| damaged("permlog_profiles"))).collect()

@@ -43,19 +43,23 @@ impl<'a> Open<'a> {
     pub async fn write(&self, batch: &Sealed) -> Result<()> {
         for blocks in batch.blocks.chunks(BLOCKS_PER_INSERT) {
             let logs: Vec<i16> = blocks.iter().map(|block| block.log as i16).collect();
-            let (firsts, lasts): (Vec<i64>, Vec<i64>) = blocks.iter().map(|block| (block.first as i64, block.last() as i64)).unzip();
+            let (firsts, lasts): (Vec<i64>, Vec<i64>) =
+                blocks.iter().map(|block| (block.first as i64, block.last() as i64)).unzip();
             let bytes: Vec<&[u8]> = blocks.iter().map(|block| block.bytes()).collect();
             let sql = "INSERT INTO permlog_blocks SELECT * FROM unnest($1::smallint[], $2::bigint[], $3::bigint[], $4::bytea[])";
             self.query(sql, &[&logs, &firsts, &lasts, &bytes]).await?;
         }
         self.write_profiles(&batch.profiles).await?;
         if !batch.settings.is_empty() {
-            let latest: BTreeMap<&str, &str> = batch.settings.iter().map(|(key, value)| (key.as_str(), value.as_str())).collect();
+            let latest: BTreeMap<&str, &str> =
+                batch.settings.iter().map(|(key, value)| (key.as_str(), value.as_str())).collect();
             let (keys, values): (Vec<_>, Vec<_>) = latest.into_iter().unzip();
             let sql = "INSERT INTO permlog_settings SELECT * FROM unnest($1::text[], $2::text[]) ON CONFLICT (key) DO UPDATE SET value = excluded.value";
             self.query(sql, &[&keys, &values]).await?;
         }
-        let sql = format!("UPDATE permlog_head SET head = $1, sealed = greatest(sealed, $2) RETURNING pg_notify('{CHANNEL}', '')::text");
+        let sql = format!(
+            "UPDATE permlog_head SET head = $1, sealed = greatest(sealed, $2) RETURNING pg_notify('{CHANNEL}', '')::text"
+        );
         self.query(&sql, &[&seal(&batch.head), &batch.head.sealed.micros()]).await.map(drop)
     }
 
@@ -120,7 +124,9 @@ impl<'a> PostgresTransaction<'a> {
     pub async fn begin(database: &'a Database) -> Result<Self> {
         let open = Open::begin(database).await?;
         // The outer query reads the clock after the inner one has its lock.
-        let sql = format!("WITH locked AS MATERIALIZED (SELECT head, sealed FROM permlog_head FOR UPDATE) SELECT head, sealed, {CLOCK} FROM locked");
+        let sql = format!(
+            "WITH locked AS MATERIALIZED (SELECT head, sealed FROM permlog_head FOR UPDATE) SELECT head, sealed, {CLOCK} FROM locked"
+        );
         let rows = open.query(&sql, &[]).await?;
         let head = head_from(&rows)?;
         Ok(Self { open, head, clock: Timestamp::from_micros(rows[0].get(2)) })
