@@ -71,7 +71,8 @@ impl Error {
 
     /// `action` is such as `read events.csv`.
     pub(crate) fn io(action: impl fmt::Display, cause: std::io::Error) -> Self {
-        let kind = if cause.kind() == std::io::ErrorKind::BrokenPipe { ErrorKind::Closed } else { ErrorKind::Unavailable };
+        let kind =
+            if cause.kind() == std::io::ErrorKind::BrokenPipe { ErrorKind::Closed } else { ErrorKind::Unavailable };
         Self::new(kind, format!("cannot {action}: {cause}"))
     }
 
@@ -85,7 +86,8 @@ impl Error {
             count if count < crate::engine::MAX_PROBLEMS => format!("nothing was stored; {count} problems"),
             count => format!("nothing was stored; these are the first {count} problems, and there may be more"),
         };
-        let mut message: String = problems.iter().map(|problem| format!("{}: {}\n", problem.place, problem.message)).collect();
+        let mut message: String =
+            problems.iter().map(|problem| format!("{}: {}\n", problem.place, problem.message)).collect();
         message.push_str(&summary);
         Self { kind: ErrorKind::Refused, message, problems }
     }

@@ -18,7 +18,7 @@ use crate::{
     engine::{Commit, Engine, Job, Location, off_thread},
     progress::Progress,
     query::{Defaults, Query},
-    report::{Cell, Column, Sink},
+    report::{Cell, Column, Kind, Sink},
 };
 
 /// A change, read from the JSON that `docs/events.md` describes.
@@ -85,7 +85,11 @@ impl Permlog {
     }
 
     /// Creates a store from what [`Permlog::backup`] wrote. It fails if there is a store already.
-    pub async fn restore(location: impl AsRef<Path>, backup: impl BufRead + Send + 'static, options: Options) -> Result<Self> {
+    pub async fn restore(
+        location: impl AsRef<Path>,
+        backup: impl BufRead + Send + 'static,
+        options: Options,
+    ) -> Result<Self> {
         let location = Location::parse(location.as_ref())?;
         let backup = off_thread(|| Ok(backup::read(backup)?)).await?;
         Engine::restore(&location, backup, options).await.map(Self::over)
@@ -131,10 +135,15 @@ impl Permlog {
     }
 
     /// Folds a report's rows into `state`, on a thread that may block. The rows are not kept.
-    pub async fn report<S: Send + 'static>(&self, report: Report, state: S, each: impl FnMut(&mut S, Row<'_>) + Send + 'static) -> Result<S> {
+    pub async fn report<S: Send + 'static>(
+        &self,
+        report: Report,
+        state: S,
+        each: impl FnMut(&mut S, Row<'_>) + Send + 'static,
+    ) -> Result<S> {
         let engine = self.engine.clone();
         off_thread(move || {
-            let mut fold = Fold { columns: report.kind.columns(), state, each };
+            let mut fold = Fold { columns: report.columns(), state, each };
             engine.run_report(&engine.wait(engine.pin(report))?, &mut fold, &Progress::default())?;
             Ok(fold.state)
         })
@@ -151,7 +160,7 @@ impl Permlog {
     ) -> Result<S> {
         let (engine, writer, commit) = (self.engine.clone(), self.writer.clone(), append.commit(events));
         off_thread(move || {
-            let mut fold = Fold { columns: crate::report::Kind::Diff.columns(), state, each };
+            let mut fold = Fold { columns: Report::new(Kind::Diff).columns(), state, each };
             engine.preview_rows(&engine.preview(commit, &writer)?, &mut fold, &Progress::default())?;
             Ok(fold.state)
         })

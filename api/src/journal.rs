@@ -24,8 +24,17 @@ pub fn entry(kind: &str, details: Value) -> (Uuid, Map<String, Value>) {
 
 pub fn decision_entry(view: &View, check: Check<'_>, allowed: bool) -> (Uuid, Map<String, Value>) {
     let Question { user, action, resource, organization, owner } = view.question(check);
-    let question = Asked { user: user.into(), action: action.into(), resource: resource.into(), organization: organization.map(Text::new), owner: owner.map(Text::new) };
-    entry("decision", json!({ "question": question, "allowed": allowed, "position": view.position(), "as_of": view.moment.time }))
+    let question = Asked {
+        user: user.into(),
+        action: action.into(),
+        resource: resource.into(),
+        organization: organization.map(Text::new),
+        owner: owner.map(Text::new),
+    };
+    entry(
+        "decision",
+        json!({ "question": question, "allowed": allowed, "position": view.position(), "as_of": view.moment.time }),
+    )
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -93,28 +102,45 @@ impl Engine {
         self.each_line(Log::Journal, (1, head.size(Log::Journal)), false, |_, line| {
             pending.extend(Decision::from_line(line)?.filter(|decision| only.is_none_or(|id| id == decision.id)));
             match pending.len() {
-                DECISIONS_PER_PASS => self.replay_pass(std::mem::take(&mut pending), head.size(Log::Events), &mut replayed, progress),
+                DECISIONS_PER_PASS => {
+                    self.replay_pass(std::mem::take(&mut pending), head.size(Log::Events), &mut replayed, progress)
+                }
                 _ => Ok(()),
             }
         })?;
         self.replay_pass(pending, head.size(Log::Events), &mut replayed, progress)?;
         match only {
-            Some(id) if replayed.decisions == 0 => {
-                Err(Error::new(ErrorKind::NotFound, format!("no decision has the id {id}; `permlog decisions` lists them")))
-            }
+            Some(id) if replayed.decisions == 0 => Err(Error::new(
+                ErrorKind::NotFound,
+                format!("no decision has the id {id}; `permlog decisions` lists them"),
+            )),
             _ => Ok(replayed),
         }
     }
 
-    fn replay_pass(&self, mut decisions: Vec<Decision>, log_size: u64, replayed: &mut Replayed, progress: &Progress) -> Result<()> {
+    fn replay_pass(
+        &self,
+        mut decisions: Vec<Decision>,
+        log_size: u64,
+        replayed: &mut Replayed,
+        progress: &Progress,
+    ) -> Result<()> {
         decisions.sort_by_key(|decision| decision.position);
         replayed.decisions += decisions.len() as u64;
         let last = decisions.last().map_or(0, |decision| decision.position).min(log_size);
         let (mut state, mut decisions) = (Replay::default(), decisions.into_iter().peekable());
         let mut decide = |state: &mut Replay, position: u64| {
-            while let Some(Decision { id, question, allowed, as_of, .. }) = decisions.next_if(|decision| decision.position == position) {
+            while let Some(Decision { id, question, allowed, as_of, .. }) =
+                decisions.next_if(|decision| decision.position == position)
+            {
                 let (organization, owner) = (question.organization.as_deref(), question.owner.as_deref());
-                let question = Question { user: &question.user, action: &question.action, resource: &question.resource, organization, owner };
+                let question = Question {
+                    user: &question.user,
+                    action: &question.action,
+                    resource: &question.resource,
+                    organization,
+                    owner,
+                };
                 state.set_time(as_of);
                 replayed.differences.extend((permlog_domain::check(state, &question) != allowed).then_some(id));
             }
@@ -122,7 +148,9 @@ impl Engine {
         decide(&mut state, 0);
         self.each_entry((1, last), false, |entry| {
             let position = entry.position;
-            state.apply(entry).map_err(|refusal| Error::damaged(format!("event {position} is not valid: {refusal}")))?;
+            state
+                .apply(entry)
+                .map_err(|refusal| Error::damaged(format!("event {position} is not valid: {refusal}")))?;
             decide(&mut state, position);
             if position % 4096 == 0 { progress.tell("Replaying", position, last) } else { Ok(()) }
         })?;

@@ -82,9 +82,27 @@ pub struct Query<'a> {
 }
 
 impl<'a> Query<'a> {
-    pub fn new(ask: Ask, user: impl Into<Cow<'a, str>>, action: impl Into<Cow<'a, str>>, resource: impl Into<Cow<'a, str>>) -> Self {
+    pub fn new(
+        ask: Ask,
+        user: impl Into<Cow<'a, str>>,
+        action: impl Into<Cow<'a, str>>,
+        resource: impl Into<Cow<'a, str>>,
+    ) -> Self {
         let (user, action, resource, as_of) = (user.into(), action.into(), resource.into(), AsOf::now());
-        Self { ask, user, action, resource, as_of, owner: None, organization: None, explain: false, record: false, names: false, limit: None, cursor: None }
+        Self {
+            ask,
+            user,
+            action,
+            resource,
+            as_of,
+            owner: None,
+            organization: None,
+            explain: false,
+            record: false,
+            names: false,
+            limit: None,
+            cursor: None,
+        }
     }
 
     pub fn parse(text: &'a str, defaults: &'a Defaults) -> Result<Self, Refusal> {
@@ -96,13 +114,18 @@ impl<'a> Query<'a> {
             refuse!("the field \"ask\" is missing; give check, who, what or actions");
         };
         let mut query = Self::new(Ask::parse(&word)?, "", "", "");
-        (query.as_of.zone, query.organization) = (defaults.as_of.zone, defaults.organization.as_deref().map(Cow::Borrowed));
+        (query.as_of.zone, query.organization) =
+            (defaults.as_of.zone, defaults.organization.as_deref().map(Cow::Borrowed));
         let (required, optional) = query.ask.fields();
         let mut found = 0;
         for (name, raw) in members.iter() {
             let is_required = required.contains(&name);
             if !is_required && !COMMON_FIELDS.contains(&name) && !optional.contains(&name) {
-                refuse!("a {word} question has no field {}; {}", quoted(name), choose_from(name, &[required, optional, &COMMON_FIELDS].concat()));
+                refuse!(
+                    "a {word} question has no field {}; {}",
+                    quoted(name),
+                    choose_from(name, &[required, optional, &COMMON_FIELDS].concat())
+                );
             }
             if raw != "null" {
                 found += usize::from(is_required);
@@ -121,7 +144,11 @@ impl<'a> Query<'a> {
 
     fn set(&mut self, name: &str, raw: &'a str) -> Result<(), Refusal> {
         let wrong = |expected: &str| Refusal(format!("the field {name:?} must be {expected}"));
-        let text = || json::text(raw).filter(|text| text.len() <= 4 * MAX_ID_BYTES).ok_or_else(|| wrong("text in quotes, no longer than an id"));
+        let text = || {
+            json::text(raw)
+                .filter(|text| text.len() <= 4 * MAX_ID_BYTES)
+                .ok_or_else(|| wrong("text in quotes, no longer than an id"))
+        };
         let number = || raw.parse::<u64>().map(Some).map_err(|_| wrong("a whole number from 0, without quotes"));
         let flag = || raw.parse::<bool>().map_err(|_| wrong("true or false"));
         match name {
@@ -220,7 +247,10 @@ impl<'v> Answer<'v> {
         } else {
             out.extend_from_slice(format!("{{\"{}\":[", self.ask.answer_field()).as_bytes());
             for item in &self.items {
-                write_json_string(out, &if self.prefix.is_empty() { Cow::Borrowed(*item) } else { [self.prefix, item].concat().into() });
+                write_json_string(
+                    out,
+                    &if self.prefix.is_empty() { Cow::Borrowed(*item) } else { [self.prefix, item].concat().into() },
+                );
                 out.push(b',');
             }
             out.pop_if(|last| *last == b',');

@@ -222,12 +222,25 @@ impl Provenance {
         let observed_in = entry.event.map_entry(Field::Source, "file").map(str::to_owned);
         let (when, by) = (entry.at.readable(Zone::UTC), actor.as_deref().unwrap_or("an unknown actor"));
         let parts = [
-            Some(observed_in.as_ref().map_or(format!("{when} by {by}"), |file| format!("observed {when} in {file}, by {by}"))),
+            Some(
+                observed_in
+                    .as_ref()
+                    .map_or(format!("{when} by {by}"), |file| format!("observed {when} in {file}, by {by}")),
+            ),
             approved_by.as_ref().map(|approver| format!("approved by {approver}")),
             ticket.as_ref().map(|ticket| format!("ticket {ticket}")),
             entry.backfilled.then(|| "backfilled".to_owned()),
         ];
         let summary = parts.into_iter().flatten().collect::<Vec<_>>().join(", ");
-        Self { event: entry.event.kind.name(), at: entry.at.into(), actor, approved_by, ticket, backfilled: entry.backfilled, observed_in, summary }
+        Self {
+            event: entry.event.kind.name(),
+            at: entry.at.into(),
+            actor,
+            approved_by,
+            ticket,
+            backfilled: entry.backfilled,
+            observed_in,
+            summary,
+        }
     }
 }

@@ -90,6 +90,17 @@ impl<'a, W: Watcher> View<'a, W> {
         self.index.catalog.names[space as usize].key(id).map_or("", |name| name.as_str())
     }
 
+    /// A label that lives as long as the index.
+    #[inline]
+    pub fn label_of(&self, space: Space, id: Id) -> Option<&'a str> {
+        let link = self.links_where(Relation::Label, id, move |link| link.detail == space as Id).next()?;
+        Some(self.name_of(Space::Label, link.object))
+    }
+
+    pub fn is_disabled(&self, user: Id) -> bool {
+        self.entity(Space::User, user).is_some_and(|user| user.is(Entity::DISABLED))
+    }
+
     #[inline]
     fn version<T: Version>(&self, timeline: Option<&'a Timeline<T>>) -> Option<&'a T> {
         let (version, next) = timeline?.at(self.moment.position);

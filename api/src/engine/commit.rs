@@ -52,7 +52,10 @@ impl Commit {
     }
 
     pub fn of(events: Vec<Event>, backfill: bool) -> Self {
-        let inputs = events.into_iter().zip(1..).map(|(event, number)| Input { place: Place("event", number), event: Ok(event) });
+        let inputs = events
+            .into_iter()
+            .zip(1..)
+            .map(|(event, number)| Input { place: Place("event", number), event: Ok(event) });
         Self::new(Box::new(inputs), backfill)
     }
 }
@@ -64,14 +67,22 @@ pub struct Stamp<'a> {
 }
 
 /// Applies a commit to `draft` and hands each entry to `keep`. After an error, both are to be thrown away.
-pub fn stage(draft: &mut Index, commit: Commit, stamp: &Stamp<'_>, mut keep: impl FnMut(Entry, Option<ProfileChange>)) -> Result<()> {
+pub fn stage(
+    draft: &mut Index,
+    commit: Commit,
+    stamp: &Stamp<'_>,
+    mut keep: impl FnMut(Entry, Option<ProfileChange>),
+) -> Result<()> {
     let position = u64::from(draft.position());
     if let Some(expected) = commit.expected_position.filter(|expected| *expected != position) {
-        let message = format!("the log is at position {position}, not at the expected {expected}; read what has changed and try again");
+        let message = format!(
+            "the log is at position {position}, not at the expected {expected}; read what has changed and try again"
+        );
         return Err(Error::new(ErrorKind::Conflict, message));
     }
     let (mut problems, mut defined_types) = (Vec::new(), Vec::new());
-    let problem = |event, place: Place, refusal: Refusal| Problem { event, place: place.to_string(), message: refusal.0 };
+    let problem =
+        |event, place: Place, refusal: Refusal| Problem { event, place: place.to_string(), message: refusal.0 };
     for (Input { place, event }, number) in commit.inputs.zip(1..) {
         if number > MAX_COMMIT_EVENTS {
             let refusal = Refusal(format!("a commit holds at most {MAX_COMMIT_EVENTS} events; split the input"));
@@ -95,13 +106,20 @@ pub fn stage(draft: &mut Index, commit: Commit, stamp: &Stamp<'_>, mut keep: imp
     }
     if problems.is_empty() {
         let end = draft.view(Moment::new(draft.position(), stamp.time));
-        let dangling = |(number, place, name): (u64, Place, Text)| Some(problem(number, place, validate::check_super_user_record(&end, &name).err()?));
+        let dangling = |(number, place, name): (u64, Place, Text)| {
+            Some(problem(number, place, validate::check_super_user_record(&end, &name).err()?))
+        };
         problems.extend(defined_types.into_iter().filter_map(dangling).take(MAX_PROBLEMS));
     }
     if problems.is_empty() { Ok(()) } else { Err(Error::refused(problems)) }
 }
 
-fn admit(draft: &mut Index, mut event: Event, backfill: bool, stamp: &Stamp<'_>) -> Result<(Entry, Option<ProfileChange>), Refusal> {
+fn admit(
+    draft: &mut Index,
+    mut event: Event,
+    backfill: bool,
+    stamp: &Stamp<'_>,
+) -> Result<(Entry, Option<ProfileChange>), Refusal> {
     event.check_form()?;
     let given = event.at.take();
     if let Some(at) = given {
@@ -119,7 +137,9 @@ fn admit(draft: &mut Index, mut event: Event, backfill: bool, stamp: &Stamp<'_>)
 
 fn check_backfill(at: Timestamp, allowed: bool, last_at: Option<Timestamp>, now: Timestamp) -> Result<(), Refusal> {
     if !allowed {
-        refuse!("only a backfill may give \"at\"; remove it, or use --backfill (over HTTP, a token with the backfill scope)");
+        refuse!(
+            "only a backfill may give \"at\"; remove it, or use --backfill (over HTTP, a token with the backfill scope)"
+        );
     }
     if at > now {
         refuse!("\"at\" ({at}) is in the future; a change is written when it takes effect");
@@ -148,7 +168,14 @@ fn detach_profile(event: &mut Event, position: u64) -> Result<Option<ProfileChan
     };
     let mut salt = [0; 16];
     getrandom::fill(&mut salt).map_err(|cause| Refusal(format!("cannot draw a random salt: {cause}")))?;
-    let profile = Profile { user, position, salt: hex::encode(salt), name: take(Field::Name), username: take(Field::Username), email: take(Field::Email) };
+    let profile = Profile {
+        user,
+        position,
+        salt: hex::encode(salt),
+        name: take(Field::Name),
+        username: take(Field::Username),
+        email: take(Field::Email),
+    };
     event.set(Field::ProfileHash, profile.hash());
     Ok(Some(ProfileChange::Set(profile)))
 }

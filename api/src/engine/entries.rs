@@ -36,7 +36,13 @@ impl Engine {
     }
 
     /// Visits the blocks that hold these positions, oldest or newest first. It blocks.
-    pub fn each_block(&self, log: Log, (from, through): (u64, u64), newest_first: bool, mut visit: impl FnMut(Block) -> Result<()>) -> Result<()> {
+    pub fn each_block(
+        &self,
+        log: Log,
+        (from, through): (u64, u64),
+        newest_first: bool,
+        mut visit: impl FnMut(Block) -> Result<()>,
+    ) -> Result<()> {
         if newest_first {
             let mut next = through;
             while next >= from.max(1) {
@@ -54,7 +60,12 @@ impl Engine {
     }
 
     /// Visits the events at these positions. It blocks.
-    pub fn each_entry(&self, (from, through): (u64, u64), newest_first: bool, mut visit: impl FnMut(Entry) -> Result<()>) -> Result<()> {
+    pub fn each_entry(
+        &self,
+        (from, through): (u64, u64),
+        newest_first: bool,
+        mut visit: impl FnMut(Entry) -> Result<()>,
+    ) -> Result<()> {
         self.each_block(Log::Events, (from, through), newest_first, |block| {
             let mut entries = block.entries()?;
             if newest_first {
@@ -65,7 +76,13 @@ impl Engine {
     }
 
     /// Visits the exported lines at these positions. It blocks.
-    pub fn each_line(&self, log: Log, (from, through): (u64, u64), newest_first: bool, mut visit: impl FnMut(u64, &[u8]) -> Result<()>) -> Result<()> {
+    pub fn each_line(
+        &self,
+        log: Log,
+        (from, through): (u64, u64),
+        newest_first: bool,
+        mut visit: impl FnMut(u64, &[u8]) -> Result<()>,
+    ) -> Result<()> {
         let (mut text, mut lines) = (Vec::new(), Vec::new());
         self.each_block(log, (from, through), newest_first, |block| {
             text.clear();

@@ -41,7 +41,6 @@ pub struct Engine {
     pub runtime: Handle,
     pub provers: [tokio::sync::Mutex<Prover>; 2],
     /// The store itself where it is a folder, for what only that kind can do.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     embedded: Option<Arc<permlog_store::embedded::SledStore>>,
     timekeeper: Mutex<Timekeeper>,
     /// Held while a new [`Published`] is made from the last.
@@ -59,7 +58,9 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// Runs work that computes or blocks on a thread meant for that.
 pub async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-    tokio::task::spawn_blocking(work).await.unwrap_or_else(|cause| Err(Error::new(ErrorKind::Unavailable, format!("the work was cut short: {cause}"))))
+    tokio::task::spawn_blocking(work)
+        .await
+        .unwrap_or_else(|cause| Err(Error::new(ErrorKind::Unavailable, format!("the work was cut short: {cause}"))))
 }
 
 impl Engine {

@@ -70,7 +70,9 @@ impl Options {
     }
 
     fn shared_cache_folder(&self, identity: &Identity) -> Option<PathBuf> {
-        let users = || std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(".cache")));
+        let users = || {
+            std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(".cache")))
+        };
         let base = self.cache_folder.clone().or_else(|| Some(users()?.join("permlog")))?;
         Some(base.join(identity.instance.to_string()))
     }
@@ -78,7 +80,8 @@ impl Options {
     /// The key in `key_file`, if that is set.
     pub(crate) fn outside_key(&self) -> Result<Option<SigningKey>> {
         let Some(path) = &self.key_file else { return Ok(None) };
-        let text = std::fs::read_to_string(path).map_err(|cause| Error::io(format_args!("read the key {}", path.display()), cause))?;
+        let text = std::fs::read_to_string(path)
+            .map_err(|cause| Error::io(format_args!("read the key {}", path.display()), cause))?;
         SigningKey::parse(&text).map(Some).map_err(|cause| Error::from(cause).at(path.display()))
     }
 
@@ -205,7 +208,8 @@ impl Engine {
             engine.follow(true).await?;
         }
         let weak = Arc::downgrade(&engine);
-        let writer = std::thread::Builder::new().name("permlog-writer".into()).spawn(move || writer::run(&weak, &queue));
+        let writer =
+            std::thread::Builder::new().name("permlog-writer".into()).spawn(move || writer::run(&weak, &queue));
         writer.map_err(|cause| Error::io("start the writer", cause))?;
         follower::start(&engine);
         Ok(engine)

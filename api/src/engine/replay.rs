@@ -28,7 +28,8 @@ pub async fn replay(store: &dyn EventStore, prefix: Prefix, through: u64, progre
         {
             blocks.push(block);
         }
-        let (applied, next) = tokio::join!(off_thread(move || apply(index, decoded)), off_thread(move || decode(tree, &blocks, through)));
+        let (applied, next) =
+            tokio::join!(off_thread(move || apply(index, decoded)), off_thread(move || decode(tree, &blocks, through)));
         (index, (tree, decoded)) = (applied?, next?);
         progress.tell("Reading the log", index.position().into(), through)?;
     }
@@ -68,7 +69,9 @@ fn apply(mut index: Index, decoded: Vec<Vec<Entry>>) -> Result<Index> {
         if index.time_of(index.position()).is_some_and(|last| entry.at < last) {
             return Err(Error::damaged(format!("event {} is earlier than the one before it", entry.position)));
         }
-        index.apply(&mut entry.event, entry.at).map_err(|refusal| Error::damaged(format!("event {} is not valid: {refusal}", entry.position)))?;
+        index
+            .apply(&mut entry.event, entry.at)
+            .map_err(|refusal| Error::damaged(format!("event {} is not valid: {refusal}", entry.position)))?;
     }
     Ok(index)
 }

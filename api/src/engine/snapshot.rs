@@ -53,13 +53,16 @@ impl Cache {
             let mut headers = [[0; HEADER_BYTES]; 2];
             first.read_exact(&mut headers[0]).and_then(|()| second.read_exact(&mut headers[1]))?;
             let config = bincode::config::standard().with_limit::<HEADER_BYTES>();
-            let (header, _): (Header, _) = bincode::serde::decode_from_slice(&headers[0], config).map_err(|_| SnapshotError::Damaged)?;
+            let (header, _): (Header, _) =
+                bincode::serde::decode_from_slice(&headers[0], config).map_err(|_| SnapshotError::Damaged)?;
             if header.version != env!("CARGO_PKG_VERSION") || headers[0] != headers[1] {
                 return Err(SnapshotError::Foreign);
             }
             second.seek(SeekFrom::Start(header.second_half_at))?;
             let index = Index::load(first, second)?;
-            (u64::from(index.position()) == header.tree.size()).then_some(Prefix { index, tree: header.tree }).ok_or(SnapshotError::Damaged)
+            (u64::from(index.position()) == header.tree.size())
+                .then_some(Prefix { index, tree: header.tree })
+                .ok_or(SnapshotError::Damaged)
         };
         let prefix = load().inspect_err(|cause| self.discard(cause)).ok()?;
         self.saved.store(prefix.tree.size(), Relaxed);
@@ -90,15 +93,24 @@ impl Cache {
                 second_half_at = file.stream_position()?;
                 Ok(())
             })?;
-            let header = Header { version: env!("CARGO_PKG_VERSION").into(), tree: published.head.tree(Log::Events).clone(), second_half_at };
+            let header = Header {
+                version: env!("CARGO_PKG_VERSION").into(),
+                tree: published.head.tree(Log::Events).clone(),
+                second_half_at,
+            };
             file.rewind()?;
-            file.write_all(&bincode::serde::encode_to_vec(&header, bincode::config::standard()).map_err(io::Error::other)?)?;
+            file.write_all(
+                &bincode::serde::encode_to_vec(&header, bincode::config::standard()).map_err(io::Error::other)?,
+            )?;
             partial.persist(&path)?;
             Ok(())
         };
         self.saved.store(published.position(), Relaxed);
         if let Err(cause) = save() {
-            tracing::warn!("cannot save a snapshot of the indexes to {} ({cause}); the next start will be slower", path.display());
+            tracing::warn!(
+                "cannot save a snapshot of the indexes to {} ({cause}); the next start will be slower",
+                path.display()
+            );
         }
     }
 
@@ -109,10 +121,16 @@ impl Cache {
     }
 
     pub fn save_seen(&self, tree: &Tree) {
-        let Some(path) = self.path("seen").filter(|_| self.seen.fetch_max(tree.size(), Relaxed) < tree.size()) else { return };
-        let saved = files::create_private_folder(files::folder_of(&path)).and_then(|()| files::replace(&path, &serde_json::to_vec(tree)?));
+        let Some(path) = self.path("seen").filter(|_| self.seen.fetch_max(tree.size(), Relaxed) < tree.size()) else {
+            return;
+        };
+        let saved = files::create_private_folder(files::folder_of(&path))
+            .and_then(|()| files::replace(&path, &serde_json::to_vec(tree)?));
         if let Err(cause) = saved {
-            tracing::warn!("cannot write {} ({cause}); a log that goes backwards will not be noticed after a restart", path.display());
+            tracing::warn!(
+                "cannot write {} ({cause}); a log that goes backwards will not be noticed after a restart",
+                path.display()
+            );
         }
     }
 }

@@ -58,13 +58,17 @@ impl Timekeeper {
         }
         let end = self.published.position();
         if let Some(position) = asked.position.max(asked.min_position).filter(|position| *position > end) {
-            let error = Error::invalid(format!("position {position} is past the end of the log, which has {end} events"));
+            let error =
+                Error::invalid(format!("position {position} is past the end of the log, which has {end} events"));
             return if max_staleness.is_some() { Ok(Outcome::AskStore(error)) } else { Err(error) };
         }
         let limit = asked.position.unwrap_or(end) as Position;
         let time = match asked.time {
             None if asked.position.is_some() => {
-                return Ok(Outcome::Ready(Moment::new(limit, self.published.index.time_of(limit).unwrap_or(Timestamp::MIN))));
+                return Ok(Outcome::Ready(Moment::new(
+                    limit,
+                    self.published.index.time_of(limit).unwrap_or(Timestamp::MIN),
+                )));
             }
             Some(date @ When::Date(_)) if date.is_today(asked.zone, self.now(max_staleness.is_some())) => None,
             time => time.map(|time| time.last(asked.zone)),
@@ -104,7 +108,9 @@ impl Timekeeper {
 }
 
 fn future(time: Timestamp, now: Timestamp) -> Error {
-    Error::invalid(format!("{time} is in the future (it is now {now}); ask about an earlier time, or leave the time out"))
+    Error::invalid(format!(
+        "{time} is in the future (it is now {now}); ask about an earlier time, or leave the time out"
+    ))
 }
 
 fn stale(bound: Duration) -> Error {

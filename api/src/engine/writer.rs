@@ -66,7 +66,12 @@ impl Engine {
     /// Returns once the job is durable.
     pub async fn write(&self, job: Job, writer: Text) -> Result<Receipt> {
         let (reply, outcome) = oneshot::channel();
-        let stopped = || Error::new(ErrorKind::OutcomeUnknown, "the writer stopped unexpectedly; open the store again and look at its log");
+        let stopped = || {
+            Error::new(
+                ErrorKind::OutcomeUnknown,
+                "the writer stopped unexpectedly; open the store again and look at its log",
+            )
+        };
         self.jobs.send(Queued { job, writer, reply }).map_err(|_| stopped())?;
         outcome.await.map_err(|_| stopped())?
     }
@@ -78,7 +83,8 @@ impl Engine {
         let _advancing = self.advancing.lock().await;
         let before = self.advance(&known, transaction.head().clone()).await?;
         let flight = self.begin_flight(transaction.head().sealed, transaction.clock())?;
-        let mut write = Write { index: before.index.clone(), batch: Batch::after(transaction.head()), time: flight.stamp };
+        let mut write =
+            Write { index: before.index.clone(), batch: Batch::after(transaction.head()), time: flight.stamp };
         let mut outcomes = Vec::with_capacity(jobs.len());
         for (job, writer) in jobs {
             outcomes.push(match job {
@@ -106,8 +112,10 @@ pub fn run(engine: &Weak<Engine>, queue: &mpsc::Receiver<Queued>) {
             let Ok(next) = queue.try_recv() else { break };
             if next.is_small() { group.push(next) } else { held_back = Some(next) }
         }
-        let (jobs, replies): (Vec<_>, Vec<_>) = group.into_iter().map(|queued| ((queued.job, queued.writer), queued.reply)).unzip();
-        let (outcomes, replaced) = engine.wait(engine.write_together(jobs)).unwrap_or_else(|error| (vec![Err(error); replies.len()], None));
+        let (jobs, replies): (Vec<_>, Vec<_>) =
+            group.into_iter().map(|queued| ((queued.job, queued.writer), queued.reply)).unzip();
+        let (outcomes, replaced) =
+            engine.wait(engine.write_together(jobs)).unwrap_or_else(|error| (vec![Err(error); replies.len()], None));
         drop(engine);
         for (reply, outcome) in replies.into_iter().zip(outcomes) {
             // A caller that has gone needs no answer.
@@ -132,15 +140,25 @@ impl Write {
         }
     }
 
-    async fn events(&mut self, transaction: &mut dyn Transaction, mut commit: Commit, writer: &Text) -> Result<Receipt> {
-        let key = |(key, request)| (format!("idempotency/{}", hex::encode(Sha256::digest(format!("{writer}\n{key}")))), request);
+    async fn events(
+        &mut self,
+        transaction: &mut dyn Transaction,
+        mut commit: Commit,
+        writer: &Text,
+    ) -> Result<Receipt> {
+        let key = |(key, request)| {
+            (format!("idempotency/{}", hex::encode(Sha256::digest(format!("{writer}\n{key}")))), request)
+        };
         let idempotency = commit.idempotency.take().map(key);
         if let Some((key, request)) = &idempotency
             && let Some(value) = self.setting(transaction, key).await?
         {
             let earlier: Remembered = serde_json::from_str(&value).map_err(Error::damaged)?;
             if earlier.request != *request {
-                return Err(Error::new(ErrorKind::Refused, "this idempotency key was used for other events; use a new key for each commit"));
+                return Err(Error::new(
+                    ErrorKind::Refused,
+                    "this idempotency key was used for other events; use a new key for each commit",
+                ));
             }
             return Ok(Receipt { position: earlier.position, events: earlier.events, commit: earlier.commit });
         }
@@ -163,7 +181,12 @@ impl Write {
         Ok(Receipt { position, events, commit: stamp.commit })
     }
 
-    async fn journal(&mut self, transaction: &mut dyn Transaction, journal: JournalWrite, writer: &Text) -> Result<Receipt> {
+    async fn journal(
+        &mut self,
+        transaction: &mut dyn Transaction,
+        journal: JournalWrite,
+        writer: &Text,
+    ) -> Result<Receipt> {
         if let Some((key, change)) = journal.setting {
             let value = change(self.setting(transaction, &key).await?, self.time)?;
             self.batch.set(key, value);

@@ -35,7 +35,12 @@ impl Engine {
     }
 
     async fn sign(&self, head: &Head, log: Log) -> Result<String> {
-        let no_key = || Error::new(ErrorKind::NotFound, "the signing key is not in the store; name its file with --key or PERMLOG_KEY");
+        let no_key = || {
+            Error::new(
+                ErrorKind::NotFound,
+                "the signing key is not in the store; name its file with --key or PERMLOG_KEY",
+            )
+        };
         self.sign_if_possible(head, log).await?.ok_or_else(no_key)
     }
 

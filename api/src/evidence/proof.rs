@@ -19,8 +19,36 @@ pub enum ProofRequest {
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "proof", rename_all = "snake_case")]
 pub enum Proof {
-    Inclusion { position: u64, line: String, path: Vec<Hash>, checkpoint: String },
-    Consistency { older: String, path: Vec<Hash>, checkpoint: String },
+    Inclusion {
+        position: u64,
+        line: String,
+        #[serde(with = "base64_hashes")]
+        path: Vec<Hash>,
+        checkpoint: String,
+    },
+    Consistency {
+        older: String,
+        #[serde(with = "base64_hashes")]
+        path: Vec<Hash>,
+        checkpoint: String,
+    },
+}
+
+mod base64_hashes {
+    use base64::{Engine, prelude::BASE64_STANDARD};
+    use serde::{Deserialize, Deserializer, Serializer, de::Error};
+
+    use super::Hash;
+
+    pub fn serialize<S: Serializer>(path: &[Hash], serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(path.iter().map(|hash| BASE64_STANDARD.encode(hash.0)))
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Hash>, D::Error> {
+        let decode = |text: String| Some(Hash(BASE64_STANDARD.decode(text).ok()?.try_into().ok()?));
+        let path: Option<_> = Vec::deserialize(deserializer)?.into_iter().map(decode).collect();
+        path.ok_or_else(|| D::Error::custom("a hash is not 32 bytes in base64"))
+    }
 }
 
 impl Proof {
@@ -35,7 +63,10 @@ impl Proof {
             }
             Self::Consistency { older, path, .. } => {
                 let Some(older) = Checkpoint::verified(older, public_keys)? else { return unsigned() };
-                (proves_consistency(&older, &tree, path), format!("the older checkpoint's {} entries are the first", older.size))
+                (
+                    proves_consistency(&older, &tree, path),
+                    format!("the older checkpoint's {} entries are the first", older.size),
+                )
             }
         };
         let claim = format!("{claim} of the {} that were signed for {}", tree.size, tree.origin);
@@ -51,14 +82,19 @@ impl Engine {
             ProofRequest::Inclusion(log, position) => {
                 let size = head.size(log);
                 if !(1..=size).contains(&position) {
-                    return Err(Error::invalid(format!("the {} has positions 1 to {size}, and not {position}", log.name())));
+                    return Err(Error::invalid(format!(
+                        "the {} has positions 1 to {size}, and not {position}",
+                        log.name()
+                    )));
                 }
                 let mut line = String::new();
                 self.each_line(log, (position, position), false, |_, bytes| {
                     line = String::from_utf8_lossy(bytes).into_owned();
                     Ok(())
                 })?;
-                let path = self.wait(async { self.provers[log as usize].lock().await.inclusion(&*self.store, position, size).await })?;
+                let path = self.wait(async {
+                    self.provers[log as usize].lock().await.inclusion(&*self.store, position, size).await
+                })?;
                 if !proves_inclusion(&Checkpoint::of(String::new(), head.tree(log)), position, line.as_bytes(), &path) {
                     return Err(Error::damaged(format!("the {} does not hash to its recorded root", log.name())));
                 }
@@ -68,7 +104,9 @@ impl Engine {
                 let (log, earlier) = self.own_checkpoint(&older)?.map_err(Error::invalid)?;
                 self.check_extends(&head, log, &earlier)?.map_err(Error::invalid)?;
                 let prover = &self.provers[log as usize];
-                let path = self.wait(async { prover.lock().await.consistency(&*self.store, earlier.size, head.size(log)).await })?;
+                let path = self.wait(async {
+                    prover.lock().await.consistency(&*self.store, earlier.size, head.size(log)).await
+                })?;
                 Ok(Proof::Consistency { older, path, checkpoint: self.wait(self.sign(&head, log))? })
             }
         }
@@ -85,13 +123,27 @@ impl Engine {
         Ok(Checkpoint::verified(note, &identity.public_keys)?.map(|checkpoint| (log, checkpoint)).ok_or_else(unsigned))
     }
 
-    pub(super) fn check_extends(&self, head: &permlog_store::Head, log: Log, earlier: &Checkpoint) -> Result<Result<(), String>> {
+    pub(super) fn check_extends(
+        &self,
+        head: &permlog_store::Head,
+        log: Log,
+        earlier: &Checkpoint,
+    ) -> Result<Result<(), String>> {
         let (name, size) = (log.name(), head.size(log));
         if earlier.size > size {
-            return Ok(Err(format!("the checkpoint has {} entries, and the {name} only {size}: history has been lost", earlier.size)));
+            return Ok(Err(format!(
+                "the checkpoint has {} entries, and the {name} only {size}: history has been lost",
+                earlier.size
+            )));
         }
-        let root = self.wait(async { self.provers[log as usize].lock().await.root(&*self.store, earlier.size).await })?;
-        let differs = || format!("the first {} entries of the {name} are not those that were signed: history has been changed", earlier.size);
+        let root =
+            self.wait(async { self.provers[log as usize].lock().await.root(&*self.store, earlier.size).await })?;
+        let differs = || {
+            format!(
+                "the first {} entries of the {name} are not those that were signed: history has been changed",
+                earlier.size
+            )
+        };
         Ok((root == earlier.root).then_some(()).ok_or_else(differs))
     }
 }

@@ -43,7 +43,11 @@ impl Verification {
 
     pub(crate) fn add(&mut self, check: &str, outcome: Result<String, String>) {
         self.ok &= outcome.is_ok();
-        self.checks.push(Finding { check: check.to_owned(), ok: outcome.is_ok(), detail: outcome.unwrap_or_else(|detail| detail) });
+        self.checks.push(Finding {
+            check: check.to_owned(),
+            ok: outcome.is_ok(),
+            detail: outcome.unwrap_or_else(|detail| detail),
+        });
     }
 
     /// Damage is a finding. Any other error means that the check could not be made.
@@ -72,7 +76,8 @@ impl Engine {
         let tree = head.tree(Log::Events);
         match self.wait(rebuild(&*self.store, tree, progress)) {
             Ok(rebuilt) => {
-                verification.add("log", Ok(format!("{} events are valid and hash to the root {}", tree.size(), tree.root())));
+                verification
+                    .add("log", Ok(format!("{} events are valid and hash to the root {}", tree.size(), tree.root())));
                 verification.run("indexes", self.verify_indexes(&published, rebuilt))?;
             }
             Err(error) => verification.run("log", Err(error))?,
@@ -84,7 +89,9 @@ impl Engine {
                 |foreign| Ok(Err(foreign)),
                 |(log, earlier)| {
                     let extends = self.check_extends(head, log, &earlier)?;
-                    Ok(extends.map(|()| format!("the {} extends the signed checkpoint of {} entries", log.name(), earlier.size)))
+                    Ok(extends.map(|()| {
+                        format!("the {} extends the signed checkpoint of {} entries", log.name(), earlier.size)
+                    }))
                 },
             );
             verification.run("checkpoint", outcome)?;
@@ -97,14 +104,21 @@ impl Engine {
             return Ok(Ok("they equal a rebuild from the log".to_owned()));
         }
         self.wait(self.replace_indexes(rebuilt, &published.head))?;
-        Ok(Err("they differed from a rebuild, which has now replaced them; `permlog replay` checks the recorded decisions".to_owned()))
+        Ok(Err(
+            "they differed from a rebuild, which has now replaced them; `permlog replay` checks the recorded decisions"
+                .to_owned(),
+        ))
     }
 
     fn verify_journal(&self, head: &Head) -> Result<Result<String, String>> {
         let mut tree = Tree::default();
-        self.each_block(Log::Journal, (1, head.size(Log::Journal)), false, |block| Ok(block.each_line(|_, line| tree.push(line))?))?;
+        self.each_block(Log::Journal, (1, head.size(Log::Journal)), false, |block| {
+            Ok(block.each_line(|_, line| tree.push(line))?)
+        })?;
         let sound = format!("{} entries hash to the root {}", tree.size(), tree.root());
-        Ok((tree == *head.tree(Log::Journal)).then_some(sound).ok_or_else(|| "its entries do not hash to the recorded root".to_owned()))
+        Ok((tree == *head.tree(Log::Journal))
+            .then_some(sound)
+            .ok_or_else(|| "its entries do not hash to the recorded root".to_owned()))
     }
 
     fn verify_profiles(&self) -> Result<Result<String, String>> {
@@ -112,7 +126,10 @@ impl Engine {
         profiles.sort_by_key(|profile| profile.position);
         for profile in &profiles {
             if self.wait(self.entry(profile.position))?.event.text(Field::ProfileHash) != Some(&profile.hash()) {
-                return Ok(Err(format!("the profile of {:?} is not the one that event {} set", profile.user, profile.position)));
+                return Ok(Err(format!(
+                    "the profile of {:?} is not the one that event {} set",
+                    profile.user, profile.position
+                )));
             }
         }
         Ok(Ok(format!("{} match the hashes in their events", profiles.len())))

@@ -102,6 +102,7 @@ fn place(config: &Config) -> String {
 }
 
 fn tls(verify: bool, root_file: Option<&str>) -> Result<MakeRustlsConnect> {
+    #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but needs no build tools beyond a C compiler")]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let builder =
         ClientConfig::builder_with_provider(provider.clone()).with_safe_default_protocol_versions().map_err(invalid)?;

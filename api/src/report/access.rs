@@ -1,0 +1,101 @@
+//! Who held what: over a period, at a moment, and as the list of grants behind it.
+
+use permlog_domain::{Question, Space, StepKind};
+use permlog_projections::history::{Cause, Span, access_at, spans};
+
+use super::{
+    Cell, Column, Parameter, Sink,
+    frame::{Frame, just_before},
+    rows::columns,
+};
+use crate::Result;
+
+pub const PERIOD: &[Column] = columns![
+    user: Text Yes, user_name: Text Beside, action: Text Yes, resource: Text Yes, resource_label: Text Beside,
+    from: Time Yes, until: Time Yes, since: Time No,
+    began_position: Number No, began_event: Text Yes, began_actor: Text Beside, began_approved_by: Text Yes,
+    began_ticket: Text Yes, began_evidence: Text Yes,
+    ended_position: Number No, ended_event: Text Yes, ended_actor: Text Beside, ended_approved_by: Text No,
+    ended_ticket: Text No, ended_evidence: Text No,
+];
+
+pub fn period(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
+    if frame.is_empty() {
+        return Ok(());
+    }
+    let (mut names, mut origins, start) = (frame.names()?, frame.origins(), frame.period.first.time);
+    spans(&frame.period, &frame.scope()?, &|done, total| frame.tell(done, total), |Span { access, began, ended }| {
+        origins.load(began.1)?;
+        ended.map_or(Ok(()), |(_, cause)| origins.load(cause))?;
+        let mut cells = [Cell::Empty; PERIOD.len()];
+        cells[..5].copy_from_slice(&names.access(access, ended.map(|end| just_before(end, &frame.period))));
+        cells[5..8].copy_from_slice(&[
+            Cell::Time(began.0.max(start)),
+            ended.map(|end| end.0).into(),
+            Cell::Time(began.0),
+        ]);
+        cells[8..14].copy_from_slice(&origins.cells(Some(began.1)));
+        cells[14..].copy_from_slice(&origins.cells(ended.map(|end| end.1)));
+        sink.row(&cells)
+    })
+}
+
+pub const ACCESS: &[Column] = columns![
+    user: Text Yes, user_name: Text Beside, action: Text Yes, resource: Text Yes, resource_label: Text Beside,
+    since: Time Yes, position: Number No, event: Text Yes, actor: Text Beside, approved_by: Text Yes,
+    ticket: Text Yes, evidence: Text Yes, path: Text Yes,
+];
+pub const BRIEF_COLUMNS: usize = 5;
+
+pub fn access(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
+    let (mut names, mut origins, scope, view) = (frame.names()?, frame.origins(), frame.scope()?, frame.view());
+    let progress = |done, total| frame.tell(done, total);
+    if frame.report.is(Parameter::Brief) {
+        return access_at(&frame.period, &scope, &progress, |access| sink.row(&names.access(access, None)));
+    }
+    spans(&frame.period, &scope, &progress, |Span { access, began: (since, cause), .. }| {
+        origins.load(cause)?;
+        let resource = [access.class.prefix(), view.name_of(access.class.space(), access.member)].concat();
+        let (user, action) = (view.name_of(Space::User, access.user), view.name_of(Space::Action, access.action));
+        let question = Question { user, action, resource: &resource, organization: None, owner: None };
+        let steps = permlog_domain::explain(&view, &question);
+        let facts = steps.iter().filter(|step| step.kind == StepKind::Fact || steps.len() == 1);
+        let path = facts.map(|step| step.text.as_str()).collect::<Vec<_>>().join("; ");
+        let mut cells = [Cell::Text(&path); ACCESS.len()];
+        cells[..5].copy_from_slice(&names.access(access, None));
+        cells[5] = Cell::Time(since);
+        cells[6..12].copy_from_slice(&origins.cells(Some(cause)));
+        sink.row(&cells)
+    })
+}
+
+pub const ENTITLEMENTS: &[Column] = columns![
+    user: Text Yes, user_name: Text Beside, status: Text Yes, kind: Text Yes, id: Text Yes, label: Text Beside,
+    rights: Text Yes, held: Text Yes, via: Text Beside, since: Time Yes, until: Time Yes,
+    position: Number No, event: Text No, actor: Text Yes, approved_by: Text Yes, ticket: Text Yes, evidence: Text Yes,
+];
+
+pub fn entitlements(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
+    let (names, mut origins, view, users) = (frame.names()?, frame.origins(), frame.view(), frame.people()?);
+    for (done, &user) in users.iter().enumerate() {
+        frame.tell(done, users.len())?;
+        let status = if view.is_disabled(user) { "disabled" } else { "enabled" };
+        for held in permlog_projections::entitlements(&view, user) {
+            origins.load(Cause::Event(held.since))?;
+            let via = held.via.map(|group| Space::Group.reference(view.name_of(Space::Group, group)));
+            let details = [
+                Cell::Text(status),
+                Cell::Text(held.space.prefix()),
+                Cell::Text(view.name_of(held.space, held.id)),
+                view.label_of(held.space, held.id).into(),
+                held.rights.map(|rights| rights.word()).into(),
+                Cell::Text(if via.is_some() { "inherited" } else { "direct" }),
+                via.as_deref().into(),
+                frame.period.index.time_of(held.since).into(),
+                held.until.into(),
+            ];
+            sink.row(&[&names.user(user)[..], &details, &origins.cells(Some(Cause::Event(held.since)))].concat())?;
+        }
+    }
+    Ok(())
+}

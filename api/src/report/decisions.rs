@@ -1,0 +1,62 @@
+//! Searches the journal's decisions.
+
+use permlog_domain::{Space, State};
+use permlog_projections::history::Period;
+use permlog_store::Log;
+
+use super::{Cell, Column, Parameter, Sink, frame::Frame, rows::columns};
+use crate::{Result, journal::Decision};
+
+pub const COLUMNS: &[Column] = columns![
+    entry: Number No, id: Text Yes, recorded_at: Time Yes, caller: Text Yes, user: Text Yes, action: Text Yes,
+    resource: Text Yes, organization: Text Yes, owner: Text Yes, allowed: Flag Yes, as_of: Time Yes, position: Number Yes,
+];
+
+pub fn decisions(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
+    let (report, times, positions) = (frame.report, frame.report.time_range(), frame.report.positions());
+    frame.engine.each_line(Log::Journal, positions, report.is(Parameter::NewestFirst), |entry, line| {
+        if entry % 4096 == 0 {
+            frame.progress.tell("Reading the journal", entry, positions.1)?;
+        }
+        let Some(decision) = Decision::from_line(line)? else { return Ok(()) };
+        let (question, id) = (&decision.question, decision.id.to_string());
+        let type_name = question.resource.split(':').next();
+        let is_chosen = times.contains(&decision.recorded_at)
+            && report.admits(Parameter::Id, |chosen| chosen == id)
+            && report.admits(Parameter::Caller, |caller| caller == decision.caller)
+            && report.admits(Parameter::Allowed, |allowed| (allowed == "true") == decision.allowed)
+            && report.admits(Parameter::User, |user| user == question.user)
+            && report.admits(Parameter::Action, |action| action == question.action)
+            && report.admits(Parameter::Record, |record| record == question.resource)
+            && report.admits(Parameter::Type, |chosen| Some(chosen) == type_name);
+        if !is_chosen || !was_member(frame, &decision)? {
+            return Ok(());
+        }
+        sink.row(&[
+            Cell::Number(decision.entry),
+            Cell::Text(&id),
+            Cell::Time(decision.recorded_at),
+            Cell::Text(&decision.caller),
+            Cell::Text(&question.user),
+            Cell::Text(&question.action),
+            Cell::Text(&question.resource),
+            question.organization.as_deref().into(),
+            question.owner.as_deref().into(),
+            Cell::Flag(decision.allowed),
+            Cell::Time(decision.as_of),
+            Cell::Number(decision.position),
+        ])
+    })
+}
+
+/// Whether the user was in a chosen group and unit at the moment that the decision was about.
+fn was_member(frame: &Frame<'_>, decision: &Decision) -> Result<bool> {
+    if !frame.report.is(Parameter::Group) && !frame.report.is(Parameter::Unit) {
+        return Ok(true);
+    }
+    let index = frame.period.index;
+    let moment = index.moment(decision.as_of, decision.position.try_into().unwrap_or(u32::MAX));
+    let mut users = Vec::from_iter(frame.view().id(Space::User, &decision.question.user));
+    frame.keep_members(&Period { index, first: moment, last: moment }, &mut users)?;
+    Ok(!users.is_empty())
+}

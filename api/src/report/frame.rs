@@ -1,0 +1,192 @@
+//! What all reports share: the period, the filters as ids, and the names that go beside ids.
+
+use std::convert::Infallible;
+
+use foldhash::HashMap;
+use permlog_domain::{Class, Entry, Id, Position, Space, State, Text, Timestamp, nearest, quoted};
+use permlog_projections::{
+    Index, Moment, View,
+    history::{Access, Cause, Holding, Period, Scope, held, spans},
+};
+use permlog_store::Log;
+
+use super::{Cell, Kind, Parameter, Report, origins::Origins};
+use crate::{Error, Result, engine::Engine, progress::Progress};
+
+pub struct Frame<'a> {
+    pub engine: &'a Engine,
+    pub report: &'a Report,
+    pub progress: &'a Progress,
+    pub period: Period<'a>,
+    /// Entries that follow the log, in a dry run.
+    pub pending: &'a [Entry],
+    /// The events that the report may see.
+    limit: Position,
+}
+
+impl<'a> Frame<'a> {
+    pub fn new(engine: &'a Engine, report: &'a Report, index: &'a Index, progress: &'a Progress) -> Result<Self> {
+        let pinned = report.position.filter(|_| report.kind.log() == Log::Events);
+        let limit = pinned.map_or(index.position(), |position| position.min(index.position().into()) as Position);
+        let range = report.time_range();
+        let (first, last) = match report.as_of.map(|as_of| as_of.last(report.zone)) {
+            Some(time) => (time, time),
+            None if report.kind == Kind::Diff => (range.start, range.end),
+            None => (range.start, range.end.plus_micros(-1).max(range.start)),
+        };
+        let period = Period { index, first: index.moment(first, limit), last: index.moment(last, limit) };
+        let frame = Self { engine, report, progress, period, pending: &[], limit };
+        // Decisions may be about names that never existed.
+        if report.kind != Kind::Decisions {
+            frame.resources()?;
+            frame.ids(Parameter::User, Space::User)?;
+        }
+        frame.holdings()?;
+        Ok(frame)
+    }
+
+    /// The state at the period's end.
+    pub fn view(&self) -> View<'a> {
+        self.period.index.view(self.period.last)
+    }
+
+    /// Whether the period has no instant in it.
+    pub fn is_empty(&self) -> bool {
+        self.report.time_range().is_empty()
+    }
+
+    pub fn origins(&self) -> Origins<'a> {
+        Origins::new(self.engine, self.pending, self.period.last.position)
+    }
+
+    pub fn tell(&self, done: usize, total: usize) -> Result<()> {
+        self.progress.tell("Reporting", done as u64, total as u64)
+    }
+
+    /// The id of a name that the log has ever used. A mistyped filter must not pass for an empty report.
+    pub fn id(&self, space: Space, name: &str) -> Result<Id> {
+        let view = self.view();
+        view.id(space, name).ok_or_else(|| {
+            let meant = nearest(name, (0..view.count(space)).map(|id| view.name_of(space, id)));
+            let way_out = meant.map_or("check its spelling".to_owned(), |meant| format!("did you mean {meant:?}?"));
+            Error::invalid(format!("the log has never named a {} {}; {way_out}", space.noun(), quoted(name)))
+        })
+    }
+
+    pub fn class(&self, name: &str) -> Result<Class> {
+        Class::named(&self.view(), name).map_or_else(|| self.id(Space::Type, name).map(Class::Records), Ok)
+    }
+
+    /// A record or a capability.
+    pub fn member(&self, resource: &str) -> Result<(Class, Id)> {
+        match resource.split_once(':') {
+            Some(("capability", name)) => Ok((Class::Capabilities, self.id(Space::Capability, name)?)),
+            Some((type_name, _)) => Ok((self.class(type_name)?, self.id(Space::Record, resource)?)),
+            None => Err(Error::invalid(format!("{} is not a record; write TYPE:ID", quoted(resource)))),
+        }
+    }
+
+    fn chosen<T>(&self, parameter: Parameter, find: impl Fn(&str) -> Result<T>) -> Result<Option<Vec<T>>> {
+        self.report.is(parameter).then(|| self.report.values(parameter).map(find).collect()).transpose()
+    }
+
+    fn ids(&self, parameter: Parameter, space: Space) -> Result<Option<Vec<Id>>> {
+        self.chosen(parameter, |name| self.id(space, name))
+    }
+
+    fn resources(&self) -> Result<Scope> {
+        Ok(Scope {
+            users: None,
+            classes: self.chosen(Parameter::Type, |name| self.class(name))?,
+            actions: self.ids(Parameter::Action, Space::Action)?,
+            members: self.chosen(Parameter::Record, |name| self.member(name))?,
+        })
+    }
+
+    /// The group filter and the unit filter, where given.
+    fn holdings(&self) -> Result<Vec<Vec<Holding>>> {
+        let groups = self.chosen(Parameter::Group, |name| self.id(Space::Group, name).map(Holding::Group))?;
+        let units = self.chosen(Parameter::Unit, |name| self.id(Space::Unit, name).map(Holding::Unit))?;
+        Ok(groups.into_iter().chain(units).collect())
+    }
+
+    /// Keeps those who were in a chosen group, and in a chosen unit, at some moment of the period.
+    pub fn keep_members(&self, period: &Period<'_>, users: &mut Vec<Id>) -> Result<()> {
+        for choices in self.holdings()? {
+            users.retain(|user| choices.iter().any(|holding| !held(period, *user, *holding).is_empty()));
+        }
+        Ok(())
+    }
+
+    pub fn scope(&self) -> Result<Scope> {
+        let mut scope = Scope { users: self.ids(Parameter::User, Space::User)?, ..self.resources()? };
+        if !self.holdings()?.is_empty() {
+            let mut users = scope.users(&self.view());
+            self.keep_members(&self.period, &mut users)?;
+            scope.users = Some(users);
+        }
+        Ok(scope)
+    }
+
+    /// For reports about people: the chosen users, and with a filter on resources only those who had such access.
+    pub fn people(&self) -> Result<Vec<Id>> {
+        let mut scope = self.scope()?;
+        let mut users = scope.users(&self.view());
+        if scope.classes.is_some() || scope.actions.is_some() || scope.members.is_some() {
+            scope.users = Some(std::mem::take(&mut users));
+            let Ok(()) = spans::<Infallible>(&self.period, &scope, &|_, _| Ok(()), |span| {
+                users.extend(Some(span.access.user).filter(|user| users.last() != Some(user)));
+                Ok(())
+            });
+        }
+        Ok(users)
+    }
+
+    pub fn names(&self) -> Result<Names<'a>> {
+        let view = self.view();
+        let chosen: Vec<Text> = self.report.values(Parameter::User).map(Text::new).collect();
+        let profiles = self.engine.wait(self.engine.store.profiles((!chosen.is_empty()).then_some(&chosen)))?;
+        // A later name would make the report differ from the one that its position stands for.
+        let known = profiles.iter().filter(|profile| profile.position <= u64::from(self.limit));
+        let users =
+            known.filter_map(|profile| Some((view.id(Space::User, &profile.user)?, profile.display_name()?.into())));
+        Ok(Names { index: self.period.index, view, users: users.collect(), resource: String::new() })
+    }
+}
+
+pub struct Names<'a> {
+    index: &'a Index,
+    view: View<'a>,
+    users: HashMap<Id, Text>,
+    resource: String,
+}
+
+impl<'a> Names<'a> {
+    /// The id and the name.
+    pub fn user(&self, user: Id) -> [Cell<'_>; 2] {
+        [Cell::Text(self.view.name_of(Space::User, user)), self.users.get(&user).map(Text::as_str).into()]
+    }
+
+    /// User, user's name, action, resource and its label. The label is the one it had at `labelled`.
+    #[inline]
+    pub fn access(&mut self, access: Access, labelled: Option<Moment>) -> [Cell<'_>; 5] {
+        let space = access.class.space();
+        let mut resource = self.view.name_of(space, access.member);
+        if access.class == Class::Capabilities {
+            self.resource.replace_range(.., access.class.prefix());
+            self.resource.push_str(resource);
+            resource = &self.resource;
+        }
+        let label = labelled.map_or(self.view, |moment| self.index.view(moment)).label_of(space, access.member);
+        let [user, name] = self.user(access.user);
+        [user, name, Cell::Text(self.view.name_of(Space::Action, access.action)), Cell::Text(resource), label.into()]
+    }
+}
+
+/// The last moment before a cause took effect. A record that it deleted still has its label then.
+pub fn just_before((time, cause): (Timestamp, Cause), period: &Period<'_>) -> Moment {
+    match cause {
+        Cause::Event(position) => Moment::new(position - 1, time),
+        Cause::Expiry(_) => period.index.moment(time.plus_micros(-1), period.last.position),
+    }
+}

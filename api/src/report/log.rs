@@ -1,0 +1,131 @@
+//! The events themselves: searched, exported as they were hashed, or made anew from a state.
+
+use permlog_domain::{Entry, Event, Field, Kind, Options, Space, State, Timestamp, recreate};
+
+use super::{Cell, Column, Parameter, Sink, frame::Frame, rows::columns};
+use crate::{Error, Result};
+
+pub const COLUMNS: &[Column] = columns![
+    position: Number Yes, at: Time Yes, event: Text No, actor: Text Yes, approved_by: Text Yes, ticket: Text Yes,
+    evidence: Text Yes, description: Text Yes, reason: Text Beside, recorded_at: Time No, writer: Text No,
+    commit: Text No, source_file: Text No, line: Line No,
+];
+pub const LINE: &[Column] = columns![line: Line Yes];
+
+const ENTRIES_PER_TELLING: u64 = 4096;
+
+/// The space of the `owner` in an event about this record.
+fn owner_space(state: &impl State, record: &str) -> Option<Space> {
+    let definition = state.type_def(state.id(Space::Type, record.split_once(':')?.0)?)?;
+    Some(Options::owner_space(definition.options))
+}
+
+fn names_group(event: &Event, group: &str) -> bool {
+    let is_it = |reference: &str| reference.strip_prefix("group:") == Some(group);
+    let list = |field| event.list(field).unwrap_or_default().iter();
+    event.text(Field::Group) == Some(group)
+        || [Field::To, Field::Of].into_iter().filter_map(|field| event.text(field)).any(is_it)
+        || list(Field::Parents).chain(list(Field::Groups)).any(|listed| listed == group)
+        || list(Field::Members).any(|member| is_it(member))
+}
+
+fn names_unit(state: &impl State, event: &Event, unit: &str) -> bool {
+    let names = |field| event.text(field) == Some(unit);
+    names(Field::Unit)
+        || (event.get(Field::Unit).is_some() && names(Field::Parent))
+        || event.text(Field::Of).and_then(|of| of.strip_prefix("unit:")) == Some(unit)
+        || (names(Field::Owner)
+            && event.text(Field::Record).and_then(|record| owner_space(state, record)) == Some(Space::Unit))
+}
+
+fn names_type(event: &Event, type_name: &str) -> bool {
+    let is_of_it = |record: &str| record.split_once(':').is_some_and(|(prefix, _)| prefix == type_name);
+    event.text(Field::Type) == Some(type_name)
+        || [Field::Record, Field::Of].into_iter().filter_map(|field| event.text(field)).any(is_of_it)
+        || (type_name == "capability" && event.kind == Kind::CapabilitySet)
+}
+
+/// Whether an event passes the report's filters.
+pub fn is_chosen(frame: &Frame<'_>, event: &Event) -> bool {
+    let (report, state) = (frame.report, frame.view());
+    let owned_by_users = |record: &str| owner_space(&state, record) == Some(Space::User);
+    let is_capability = |resource: &str| {
+        resource.strip_prefix("capability:").is_some_and(|name| event.text(Field::Capability) == Some(name))
+    };
+    report.admits(Parameter::Kind, |kind| event.kind.name() == kind)
+        && report.admits(Parameter::Actor, |actor| event.text(Field::Actor) == Some(actor))
+        && report.admits(Parameter::User, |user| event.names_user(user, owned_by_users))
+        && report.admits(Parameter::Record, |record| event.names_record(record) || is_capability(record))
+        && report.admits(Parameter::Group, |group| names_group(event, group))
+        && report.admits(Parameter::Unit, |unit| names_unit(&state, event, unit))
+        && report.admits(Parameter::Type, |type_name| names_type(event, type_name))
+        && report.admits(Parameter::Action, |action| event.text(Field::Action) == Some(action))
+}
+
+/// Visits the events of the report's period. As of a moment, those are all up to it.
+pub fn each_in_period(frame: &Frame<'_>, mut visit: impl FnMut(Entry) -> Result<()>) -> Result<()> {
+    let (index, start) = (frame.period.index, frame.report.time_range().start);
+    let earlier =
+        if start == Timestamp::MIN { 0 } else { index.moment(start.plus_micros(-1), index.position()).position };
+    let (first, last) = frame.report.positions();
+    let (first, last) = (first.max(u64::from(earlier) + 1), last.min(frame.period.last.position.into()));
+    if frame.is_empty() || first > last {
+        return Ok(());
+    }
+    let mut done = 0;
+    frame.engine.each_entry((first, last), frame.report.is(Parameter::NewestFirst), |entry| {
+        done += 1;
+        if done % ENTRIES_PER_TELLING == 0 {
+            frame.progress.tell("Reading the log", done, last - first + 1)?;
+        }
+        visit(entry)
+    })
+}
+
+pub fn events(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
+    each_in_period(frame, |entry| {
+        if !is_chosen(frame, &entry.event) {
+            return Ok(());
+        }
+        let (text, file) = (|field| entry.event.text(field).into(), entry.event.map_entry(Field::Source, "file"));
+        sink.row(&[
+            Cell::Number(entry.position),
+            Cell::Time(entry.at),
+            Cell::Text(entry.event.kind.name()),
+            text(Field::Actor),
+            text(Field::ApprovedBy),
+            text(Field::Ticket),
+            Cell::Text(super::origins::evidence(&entry)),
+            Cell::Text(&entry.event.describe()),
+            text(Field::Reason),
+            Cell::Time(entry.recorded_at),
+            Cell::Text(&entry.writer),
+            Cell::Text(&entry.commit.to_string()),
+            file.into(),
+            Cell::Text(&entry.line()),
+        ])
+    })
+}
+
+/// The Merkle leaves of either log.
+pub fn lines(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
+    let (first, last) = frame.report.positions();
+    frame.engine.each_line(frame.report.kind.log(), (first, last), false, |position, line| {
+        if position % ENTRIES_PER_TELLING == 0 {
+            frame.progress.tell("Exporting", position, last)?;
+        }
+        sink.row(&[Cell::Text(str::from_utf8(line).map_err(Error::damaged)?)])
+    })
+}
+
+pub fn state(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
+    let mut emit = |event: Event| sink.row(&[Cell::Text(&event.to_json())]);
+    recreate(&frame.view(), &mut emit)?;
+    let profiles = frame.engine.wait(frame.engine.store.profiles(None))?;
+    for profile in profiles.into_iter().filter(|profile| profile.position <= frame.period.last.position.into()) {
+        let event = Event::new(Kind::UserProfileSet).with(Field::User, profile.user.as_str());
+        let parts = Field::PROFILE.iter().zip([&profile.name, &profile.username, &profile.email]);
+        emit(parts.fold(event, |event, (field, text)| event.with_some(*field, text.as_deref())))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,265 @@
+//! Reports: what is asked for, pinned to absolute times and a position, and streamed as rows.
+
+mod access;
+mod decisions;
+mod diff;
+mod findings;
+mod frame;
+mod log;
+mod ocsf;
+mod origins;
+mod parameters;
+mod rows;
+mod rules;
+mod sorter;
+
+use chrono::{DateTime, Utc};
+use frame::Frame;
+pub use parameters::Parameter;
+use permlog_domain::{Refusal, Timestamp, When, Zone, choose_from, quoted};
+use permlog_store::Log;
+pub use rows::{Cell, Column, Row, Shape, Shown, Sink};
+
+use crate::{AsOf, Error, Result, engine::Engine, progress::Progress};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Access,
+    Entitlements,
+    Period,
+    Diff,
+    Findings,
+    Log,
+    Decisions,
+    ExportLog,
+    ExportJournal,
+    ExportOcsf,
+    ExportState,
+}
+
+impl Kind {
+    pub const ALL: [Self; 11] = [
+        Self::Access,
+        Self::Entitlements,
+        Self::Period,
+        Self::Diff,
+        Self::Findings,
+        Self::Log,
+        Self::Decisions,
+        Self::ExportLog,
+        Self::ExportJournal,
+        Self::ExportOcsf,
+        Self::ExportState,
+    ];
+
+    /// Its name in routes and manifests, and the command that makes it.
+    fn words(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Access => ("access", "report access"),
+            Self::Entitlements => ("entitlements", "report entitlements"),
+            Self::Period => ("period", "report period"),
+            Self::Diff => ("diff", "diff"),
+            Self::Findings => ("findings", "report findings"),
+            Self::Log => ("log", "log"),
+            Self::Decisions => ("decisions", "decisions"),
+            Self::ExportLog => ("export-log", "export log"),
+            Self::ExportJournal => ("export-journal", "export journal"),
+            Self::ExportOcsf => ("export-ocsf", "export ocsf"),
+            Self::ExportState => ("export-state", "export state"),
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        self.words().0
+    }
+
+    pub fn command(self) -> &'static str {
+        self.words().1
+    }
+
+    pub fn parse(name: &str) -> Result<Self, Refusal> {
+        let unknown = || format!("unknown report {}; {}", quoted(name), choose_from(name, &Self::ALL.map(Self::name)));
+        Self::ALL.into_iter().find(|kind| kind.name() == name).ok_or_else(|| Refusal(unknown()))
+    }
+
+    /// Whether each row is one line of JSON, and not a row of a table.
+    pub fn is_export(self) -> bool {
+        matches!(self, Self::ExportLog | Self::ExportJournal | Self::ExportOcsf | Self::ExportState)
+    }
+
+    /// The log whose entries the report's `position` counts.
+    pub fn log(self) -> Log {
+        if matches!(self, Self::Decisions | Self::ExportJournal) { Log::Journal } else { Log::Events }
+    }
+}
+
+/// What a report is about. `docs/reports.md` lists the columns of each.
+///
+/// Several values of one filter are alternatives; different filters must all hold.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Report {
+    pub(crate) kind: Kind,
+    pub(crate) as_of: Option<When>,
+    pub(crate) from: Option<When>,
+    pub(crate) to: Option<When>,
+    pub(crate) zone: Zone,
+    pub(crate) position: Option<u64>,
+    /// Every other parameter, in the order given.
+    choices: Vec<(Parameter, String)>,
+}
+
+impl Report {
+    pub(crate) fn new(kind: Kind) -> Self {
+        Self { kind, as_of: None, from: None, to: None, zone: Zone::UTC, position: None, choices: Vec::new() }
+    }
+
+    fn at(kind: Kind, as_of: AsOf) -> Self {
+        Self { as_of: as_of.time, zone: as_of.zone, position: as_of.position, ..Self::new(kind) }
+    }
+
+    fn between(kind: Kind, from: DateTime<Utc>, to: DateTime<Utc>) -> Self {
+        Self { from: Some(When::Instant(from.into())), to: Some(When::Instant(to.into())), ..Self::new(kind) }
+    }
+
+    /// Effective access at a moment, with its path.
+    pub fn access(as_of: AsOf) -> Self {
+        Self::at(Kind::Access, as_of)
+    }
+
+    /// Each user's organizations, units, groups, roles and accounts at a moment.
+    pub fn entitlements(as_of: AsOf) -> Self {
+        Self::at(Kind::Entitlements, as_of)
+    }
+
+    /// Every span of effective access from `from` up to, and not including, `to`.
+    pub fn period(from: DateTime<Utc>, to: DateTime<Utc>) -> Self {
+        Self::between(Kind::Period, from, to)
+    }
+
+    /// The access gained and lost between two moments, by cause.
+    pub fn diff(from: DateTime<Utc>, to: DateTime<Utc>) -> Self {
+        Self::between(Kind::Diff, from, to)
+    }
+
+    /// What an auditor should look at, in the whole history.
+    pub fn findings() -> Self {
+        Self::new(Kind::Findings)
+    }
+
+    /// The events.
+    pub fn log() -> Self {
+        Self::new(Kind::Log)
+    }
+
+    /// The recorded decisions.
+    pub fn decisions() -> Self {
+        Self::new(Kind::Decisions)
+    }
+
+    /// A report by its name in the HTTP API, such as `export-ocsf` or `export-state`.
+    pub fn named(name: &str) -> Result<Self> {
+        Ok(Self::new(Kind::parse(name)?))
+    }
+
+    /// Adds a parameter as the HTTP API names it: `user`, `group`, `unit`, `type`, `record`, `action`, `from`, ….
+    pub fn with(mut self, parameter: &str, value: &str) -> Result<Self> {
+        self.set(parameter, value)?;
+        Ok(self)
+    }
+
+    pub(crate) fn columns(&self) -> &'static [Column] {
+        match self.kind {
+            Kind::Access if self.is(Parameter::Brief) => &access::ACCESS[..access::BRIEF_COLUMNS],
+            Kind::Access => access::ACCESS,
+            Kind::Entitlements => access::ENTITLEMENTS,
+            Kind::Period => access::PERIOD,
+            Kind::Diff => diff::COLUMNS,
+            Kind::Findings => findings::COLUMNS,
+            Kind::Log => log::COLUMNS,
+            Kind::Decisions => decisions::COLUMNS,
+            Kind::ExportLog | Kind::ExportJournal | Kind::ExportOcsf | Kind::ExportState => log::LINE,
+        }
+    }
+
+    /// The times of a pinned report that reads a log: from the first, and before the second.
+    fn time_range(&self) -> std::ops::Range<Timestamp> {
+        let from = self.from.map_or(Timestamp::MIN, |from| from.start(self.zone));
+        from..self.to.map_or(Timestamp::MAX, |to| to.end(self.zone))
+    }
+}
+
+impl Engine {
+    /// The same report with absolute times and a position, so that it gives the same rows for ever.
+    pub async fn pin(&self, mut report: Report) -> Result<Report> {
+        if report.as_of.is_some() && (report.from.is_some() || report.to.is_some()) {
+            return Err(Error::invalid("give either a moment (as-of) or a period (from and to), not both"));
+        }
+        let (zone, head) = (report.zone, self.current_head().await?);
+        let size = head.size(report.kind.log());
+        if let Some(position) = report.position.filter(|position| *position > size) {
+            let log = report.kind.log().name();
+            return Err(Error::invalid(format!(
+                "position {position} is past the end of the {log}, which is at {size}"
+            )));
+        }
+        let asked = |time| AsOf { time, zone, position: report.position, min_position: None };
+        let end = match report.kind {
+            Kind::Log | Kind::Decisions | Kind::ExportLog | Kind::ExportJournal | Kind::ExportOcsf => {
+                let through = report.as_of.take().map(|as_of| as_of.last(zone).plus_micros(1));
+                report.to = through.or(report.to.map(|to| to.end(zone))).map(When::Instant);
+                size
+            }
+            Kind::Period | Kind::Findings if report.as_of.is_none() => {
+                let last = report.to.map(|to| match to {
+                    When::Instant(end) => When::Instant(end.plus_micros(-1)),
+                    date => date,
+                });
+                let (published, moment) = self.moment(&asked(last)).await?;
+                report.to = Some(When::Instant(moment.time.plus_micros(1)));
+                published.position()
+            }
+            Kind::Diff => {
+                // So that a change at the first midnight counts as a change of that day.
+                if let Some(date @ When::Date(_)) = report.from {
+                    report.from = Some(When::Instant(date.start(zone).plus_micros(-1)));
+                }
+                let (published, moment) = self.moment(&asked(report.to)).await?;
+                report.to = Some(When::Instant(moment.time));
+                published.position()
+            }
+            _ => {
+                let (published, moment) = self.moment(&asked(report.as_of)).await?;
+                report.as_of = Some(When::Instant(moment.time));
+                published.position()
+            }
+        };
+        report.from = report.from.map(|from| When::Instant(from.start(zone)));
+        report.position.get_or_insert(end);
+        let range = report.time_range();
+        if range.start > range.end {
+            let (from, to) = (range.start, range.end);
+            return Err(Error::invalid(format!(
+                "the period starts ({from}) after it ends ({to}); give the earlier time first"
+            )));
+        }
+        Ok(report)
+    }
+
+    /// Streams the rows of a pinned report. It blocks.
+    pub fn run_report(&self, report: &Report, sink: &mut dyn Sink, progress: &Progress) -> Result<()> {
+        let published = self.published();
+        let frame = Frame::new(self, report, &published.index, progress)?;
+        match report.kind {
+            Kind::Access => access::access(&frame, sink),
+            Kind::Entitlements => access::entitlements(&frame, sink),
+            Kind::Period => access::period(&frame, sink),
+            Kind::Diff => diff::diff(&frame, sink),
+            Kind::Findings => findings::findings(&frame, sink),
+            Kind::Log => log::events(&frame, sink),
+            Kind::Decisions => decisions::decisions(&frame, sink),
+            Kind::ExportLog | Kind::ExportJournal => log::lines(&frame, sink),
+            Kind::ExportOcsf => ocsf::export(&frame, sink),
+            Kind::ExportState => log::state(&frame, sink),
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! A report's parameters as names and text: the one form that flags, URLs and manifests share.
+
+use permlog_domain::{Refusal, When, Zone, choose_from, quoted, refuse};
+
+use super::{Kind, Report, findings::FINDINGS, rules};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Parameter {
+    AsOf,
+    From,
+    To,
+    Tz,
+    Position,
+    User,
+    Group,
+    Unit,
+    Type,
+    Record,
+    Action,
+    Actor,
+    Kind,
+    Caller,
+    Allowed,
+    Id,
+    After,
+    Before,
+    NewestFirst,
+    Brief,
+    AllChanges,
+    Finding,
+    Rules,
+}
+
+use Parameter as P;
+
+const FILTERS: &[Parameter] = &[P::User, P::Group, P::Unit, P::Type, P::Record, P::Action];
+
+impl Parameter {
+    pub fn name(self) -> &'static str {
+        match self {
+            P::AsOf => "as_of",
+            P::From => "from",
+            P::To => "to",
+            P::Tz => "tz",
+            P::Position => "position",
+            P::User => "user",
+            P::Group => "group",
+            P::Unit => "unit",
+            P::Type => "type",
+            P::Record => "record",
+            P::Action => "action",
+            P::Actor => "actor",
+            P::Kind => "kind",
+            P::Caller => "caller",
+            P::Allowed => "allowed",
+            P::Id => "id",
+            P::After => "after",
+            P::Before => "before",
+            P::NewestFirst => "newest_first",
+            P::Brief => "brief",
+            P::AllChanges => "all_changes",
+            P::Finding => "finding",
+            P::Rules => "rules",
+        }
+    }
+
+    /// Whether it may be given several times.
+    pub fn repeats(self) -> bool {
+        FILTERS.contains(&self) || matches!(self, P::Actor | P::Kind | P::Caller | P::Id | P::Finding)
+    }
+
+    pub fn is_switch(self) -> bool {
+        matches!(self, P::NewestFirst | P::Brief | P::AllChanges)
+    }
+
+    /// The value as it is kept, once it is known to be well formed.
+    fn normalize(self, value: &str) -> Result<String, Refusal> {
+        let name = self.name();
+        match self {
+            P::After | P::Before | P::Position if value.parse::<u64>().is_err() => {
+                refuse!("{name} must be a whole number from 0, not {}", quoted(value))
+            }
+            P::NewestFirst | P::Brief | P::AllChanges | P::Allowed if value.parse::<bool>().is_err() => {
+                refuse!("{name} must be true or false, not {}", quoted(value))
+            }
+            P::Finding if !FINDINGS.contains(&value) => {
+                refuse!("unknown finding {}; {}", quoted(value), choose_from(value, &FINDINGS))
+            }
+            P::Kind => permlog_domain::Kind::parse(value).map(|kind| kind.name().to_owned()),
+            P::Id => match value.parse::<uuid::Uuid>() {
+                Ok(id) => Ok(id.to_string()),
+                Err(_) => refuse!("{} is not the id of a decision; those are UUIDs", quoted(value)),
+            },
+            P::Rules => rules::compact(value),
+            _ => Ok(value.to_owned()),
+        }
+    }
+}
+
+impl Kind {
+    pub fn parameters(self) -> Vec<Parameter> {
+        let (own, filters): (&[Parameter], _) = match self {
+            Self::Access => (&[P::AsOf, P::Brief], FILTERS),
+            Self::Entitlements => (&[P::AsOf], FILTERS),
+            Self::Period => (&[P::From, P::To], FILTERS),
+            Self::Diff => (&[P::From, P::To, P::AllChanges], FILTERS),
+            Self::Findings => (&[P::AsOf, P::From, P::To, P::Finding, P::Rules], FILTERS),
+            Self::Log | Self::ExportOcsf => {
+                (&[P::AsOf, P::From, P::To, P::Actor, P::Kind, P::After, P::Before, P::NewestFirst], FILTERS)
+            }
+            Self::Decisions => {
+                (&[P::From, P::To, P::Caller, P::Allowed, P::Id, P::After, P::Before, P::NewestFirst], FILTERS)
+            }
+            Self::ExportLog | Self::ExportJournal => (&[P::After], &[]),
+            Self::ExportState => (&[P::AsOf], &[]),
+        };
+        [own, filters, &[P::Position, P::Tz]].concat()
+    }
+}
+
+impl Report {
+    pub(crate) fn set(&mut self, name: &str, value: &str) -> Result<(), Refusal> {
+        let known = self.kind.parameters();
+        let Some(parameter) = known.iter().copied().find(|parameter| parameter.name() == name) else {
+            let names: Vec<_> = known.into_iter().map(Parameter::name).collect();
+            refuse!("{} has no parameter {}; {}", self.kind.command(), quoted(name), choose_from(name, &names));
+        };
+        let value = parameter.normalize(value)?;
+        let when = || value.parse::<When>().map(Some).map_err(|refusal| Refusal(format!("in {name}, {refusal}")));
+        match parameter {
+            P::AsOf => self.as_of = when()?,
+            P::From => self.from = when()?,
+            P::To => self.to = when()?,
+            P::Tz => self.zone = value.parse()?,
+            P::Position => self.position = value.parse().ok(),
+            _ => {
+                self.choices.retain(|(earlier, same)| *earlier != parameter || (parameter.repeats() && *same != value));
+                if !parameter.is_switch() || value == "true" {
+                    self.choices.push((parameter, value));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// What [`Report::set`] would need to make this report again.
+    pub(crate) fn parameters(&self) -> Vec<(Parameter, String)> {
+        let show = |when: When| match when {
+            When::Instant(time) => time.to_string(),
+            When::Date(date) => date.to_string(),
+        };
+        let fixed = [
+            (P::AsOf, self.as_of.map(show)),
+            (P::From, self.from.map(show)),
+            (P::To, self.to.map(show)),
+            (P::Tz, (self.zone != Zone::UTC).then(|| self.zone.to_string())),
+            (P::Position, self.position.map(|position| position.to_string())),
+        ];
+        let mut choices = self.choices.clone();
+        choices.sort_by_key(|(parameter, _)| *parameter as u8);
+        fixed.into_iter().filter_map(|(parameter, value)| Some((parameter, value?))).chain(choices).collect()
+    }
+
+    pub(super) fn values(&self, parameter: Parameter) -> impl Iterator<Item = &str> + Clone {
+        self.choices.iter().filter(move |(given, _)| *given == parameter).map(|(_, value)| value.as_str())
+    }
+
+    pub(super) fn is(&self, parameter: Parameter) -> bool {
+        self.values(parameter).next().is_some()
+    }
+
+    /// Whether a filter is absent, or `matches` holds for one of its values.
+    pub(super) fn admits(&self, parameter: Parameter, matches: impl FnMut(&str) -> bool) -> bool {
+        !self.is(parameter) || self.values(parameter).any(matches)
+    }
+
+    /// The first and last position that `after`, `before` and `position` leave.
+    pub(super) fn positions(&self) -> (u64, u64) {
+        let number = |parameter| self.values(parameter).next().and_then(|value| value.parse::<u64>().ok());
+        let before = number(P::Before).map_or(u64::MAX, |before| before.saturating_sub(1));
+        (number(P::After).unwrap_or(0).saturating_add(1), self.position.unwrap_or(0).min(before))
+    }
+}
