@@ -63,7 +63,7 @@ struct StoredBlock<'a> {
     payload: Bytes<'a>,
 }
 
-/// What the events of one commit share.
+/// What a run of events in one commit shares.
 #[derive(Serialize, Deserialize)]
 struct StoredStamp<'a> {
     commit: [u8; 16],
@@ -222,8 +222,8 @@ fn unreadable(log: Log, first: u64) -> StoreError {
 pub(crate) struct BlockBuilder {
     payload: Vec<u8>,
     count: u32,
-    /// The commit and time of the last event in it.
-    previous: Option<(Uuid, i64)>,
+    /// Of the last event in it: its commit and whether it was backfilled, and its time.
+    previous: Option<((Uuid, bool), i64)>,
 }
 
 impl BlockBuilder {
@@ -233,7 +233,8 @@ impl BlockBuilder {
     const WORTH_COMPRESSING_BYTES: usize = 512;
 
     pub fn push_entry(&mut self, entry: &Entry) {
-        let stamp = self.previous.is_none_or(|(commit, _)| commit != entry.commit).then(|| StoredStamp {
+        let run = (entry.commit, entry.backfilled);
+        let stamp = self.previous.is_none_or(|(previous, _)| previous != run).then(|| StoredStamp {
             commit: entry.commit.into_bytes(),
             recorded_at: entry.recorded_at.micros(),
             writer: &entry.writer,
@@ -242,7 +243,7 @@ impl BlockBuilder {
         let at_delta = entry.at.micros() - self.previous.map_or(0, |(_, at)| at);
         let fields = entry.event.fields().iter().map(|(field, value)| (field.code(), value.into())).collect();
         encode(&StoredEvent { stamp, at_delta, kind: entry.event.kind.code(), fields }, &mut self.payload);
-        self.previous = Some((entry.commit, entry.at.micros()));
+        self.previous = Some((run, entry.at.micros()));
         self.count += 1;
     }
 

@@ -2,8 +2,9 @@
 
 use super::{Outcome, distinct, limited_list, link_to, named, principal, replace_links};
 use crate::{
-    AccessLevel, Effect, Entity, Event, Field, Id, IdSet, Link, Model, Options, Principal, Relation, Rights, Space,
-    State, StateMut, action, choose_from, groups, limits::MAX_MEMBERS, quoted, refuse,
+    AccessLevel, AccountMatch, Effect, Entity, Event, Field, Id, IdSet, Link, Model, Options, Principal, Relation,
+    Rights, Space, State, StateMut, action, choose_from, groups, limits::MAX_MEMBERS, models::accounts::covers, quoted,
+    refuse,
 };
 
 /// Something a user can be in.
@@ -74,14 +75,31 @@ pub fn revoke(state: &mut impl StateMut, event: &Event, relation: Relation, fiel
     let own = if to.is_group() { IdSet::from_iter([to.id()]) } else { groups::direct(state, to.id()) };
     let has_it =
         |group: &Id| object.is_some_and(|object| state.link(relation, Principal::group(*group).0, object, 0).is_some());
-    let way_out = match groups::up(state, own).iter().find(has_it) {
+    let above = groups::up(state, own);
+    let way_out = match above.iter().find(has_it) {
         Some(group) => {
             let group = quoted(state.name(Space::Group, group));
             format!("it comes through group {group}, so revoke it there or take them out of that group")
         }
+        None if space == Space::Account
+            && let Some(way_out) = wider_account(state, to, &above, name) =>
+        {
+            way_out
+        }
         None => "check the names, or leave this event out".to_owned(),
     };
     refuse!("{} {} is not granted to {}; {way_out}", space.noun(), quoted(name), quoted(to_name))
+}
+
+/// Points to a grant that covers the account without naming it.
+fn wider_account(state: &impl State, to: Principal, groups: &IdSet, account: &str) -> Option<String> {
+    std::iter::once(to).chain(groups.iter().map(Principal::group)).find_map(|holder| {
+        let mut granted =
+            state.links(Relation::AccountGrant, holder.0).map(|link| state.name(Space::Account, link.object));
+        let wider = granted.find(|granted| covers(AccountMatch::Segment, granted, Some(account)))?;
+        let holder = holder.space().reference(state.name(holder.space(), holder.id()));
+        Some(format!("it is covered by account {} of {}, so revoke that", quoted(wider), quoted(&holder)))
+    })
 }
 
 /// A rank of zero is the same as no link.
@@ -120,10 +138,12 @@ pub fn set_role_permission(state: &mut impl StateMut, event: &Event) -> Outcome 
     let Some((Options::Ownership { owner, .. }, actions)) =
         state.type_def(type_id).map(|def| (def.options, &def.actions))
     else {
-        refuse!(
-            "role_permission_set is for ownership types, and {} is not one; use its own model's event",
-            type_name()
-        );
+        let instead = match state.type_def(type_id).map(|definition| definition.options.model()) {
+            Some(Model::Hierarchy) => "use permission_set",
+            Some(Model::Accounts) => "use security_group_access_set",
+            _ => "set the levels of its records with record_updated",
+        };
+        refuse!("role_permission_set is for ownership types, and {} is not one; {instead}", type_name());
     };
     let action =
         known_action(state, event.required(Field::Action)?, actions, || format!("type {} has no action", type_name()))?;

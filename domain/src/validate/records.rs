@@ -174,7 +174,7 @@ fn place(state: &impl State, event: &Event, owner: OwnerKind, record: &mut Recor
         }
     }
     require(record.owner, Field::Owner)?;
-    if event.get(Field::Organization).is_some()
+    if event.text(Field::Organization).is_some()
         && named(state, event, Field::Organization, Space::Organization)? != record.scope.0
     {
         refuse!(
