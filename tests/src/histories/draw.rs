@@ -1,0 +1,311 @@
+//! Draws one event of a kind, without caring much whether it will be accepted.
+
+use std::ops::Range;
+
+use chrono::{DurationRound, TimeDelta};
+use serde_json::{Value, json};
+
+use super::{names::*, stamp, start};
+use crate::oracle::{Time, World, kind_of};
+
+pub struct Draw {
+    pub rng: fastrand::Rng,
+    pub now: Time,
+    models: Vec<&'static str>,
+}
+
+impl Draw {
+    pub fn new(models: &[&'static str], seed: u64) -> Self {
+        Self { rng: fastrand::Rng::with_seed(seed), now: start(), models: models.to_vec() }
+    }
+
+    pub fn pick<T: Clone>(&mut self, choices: &[T]) -> T {
+        choices[self.rng.usize(..choices.len())].clone()
+    }
+
+    pub fn one_in(&mut self, chances: u8) -> bool {
+        self.rng.u8(..chances) == 0
+    }
+
+    pub fn hours_ahead(&mut self, hours: Range<i64>) -> Time {
+        let hour = self.now.duration_trunc(TimeDelta::hours(1)).expect("a time in range");
+        hour + TimeDelta::hours(self.rng.i64(hours))
+    }
+
+    fn frequencies(&self) -> impl Iterator<Item = (&'static str, usize, usize)> {
+        let of_models =
+            self.models.iter().flat_map(|model| [SHARED].into_iter().chain(frequencies(model).iter().copied()));
+        of_models.flatten().copied()
+    }
+
+    pub fn opening_kinds(&self) -> Vec<&'static str> {
+        self.frequencies().flat_map(|(kind, count, _)| vec![kind; count]).collect()
+    }
+
+    pub fn kind(&mut self) -> &'static str {
+        let kinds: Vec<_> = self.frequencies().flat_map(|(kind, _, weight)| vec![kind; weight]).collect();
+        self.pick(&kinds)
+    }
+
+    /// Usually one event. A type's super user record sometimes follows it.
+    pub fn events(&mut self, kind: &str, world: &World) -> Vec<Value> {
+        let mut event = self.fields(kind, world);
+        for (key, value) in [("actor", "ann"), ("ticket", "IT-1"), ("approved_by", "x"), ("reason", "asked")] {
+            if self.one_in(8) {
+                event[key] = value.into();
+            }
+        }
+        let mut events = vec![event];
+        if let Some(record) = events[0]["super_user_record"].as_str().filter(|_| self.one_in(2)) {
+            events.push(json!({"event": "record_created", "record": record}));
+        }
+        events[0]["event"] = kind.into();
+        events.iter_mut().for_each(|event| event["at"] = stamp(self.now));
+        events
+    }
+
+    /// An event drawn blindly, and half of the time spoiled as well.
+    pub fn reckless(&mut self, kind: &str) -> Vec<Value> {
+        let mut events = self.events(kind, &World::default());
+        let (key, value) = self.pick(&[
+            ("at", stamp(self.now - TimeDelta::hours(2))),
+            ("until", stamp(self.now)),
+            ("untill", stamp(self.now)),
+            ("owner", json!("x")),
+            ("owner", Value::Null),
+            ("organization", json!("x")),
+            ("groups", json!(["x"])),
+            ("security_group", json!("x")),
+            ("parent", json!("doc:x")),
+            ("to", json!("role:x")),
+            ("type", json!("unit")),
+            ("action", json!("edit")),
+            ("user", json!("nobody")),
+        ]);
+        if self.one_in(2) && (!value.is_null() || events[0].get(key).is_some()) {
+            events[0][key] = value;
+        }
+        events
+    }
+
+    fn fields(&mut self, kind: &str, world: &World) -> Value {
+        let (user, group, role) = (self.pick(&USERS), self.pick(&GROUPS), self.pick(&ROLES));
+        let (organization, unit, to) = (self.organization(), self.pick(&UNITS), self.principal());
+        let until = ("until", stamp(self.hours_ahead(1..30)));
+        let rights = self.pick(&["none", "R", "RW", "RWD", "RWDA", "RWDA"]);
+        let account = self.pick(&[&ACCOUNTS[..], &["#all", "#none"]].concat());
+        let (required, optional) = match kind {
+            "user_created" => (json!({"user": user}), vec![("anonymous", self.one_in(2).into())]),
+            "user_disabled" | "user_enabled" | "user_profile_erased" => (json!({"user": user}), vec![]),
+            "user_profile_set" => (
+                json!({"user": user, "name": "A Name"}),
+                vec![("email", "a@example.com".into()), ("username", "a".into())],
+            ),
+            "organization_created" => {
+                (json!({"organization": organization}), vec![("system", (!self.one_in(3)).into())])
+            }
+            "user_joined_organization" => (json!({"user": user, "organization": organization}), vec![until]),
+            "user_left_organization" => (json!({"user": user, "organization": organization}), vec![]),
+            "business_unit_created" => {
+                (json!({"unit": unit, "organization": organization}), vec![("parent", self.pick(&UNITS).into()); 3])
+            }
+            "business_unit_moved" => {
+                (json!({"unit": unit, "parent": null}), vec![("parent", self.pick(&UNITS).into()); 5])
+            }
+            "business_unit_deleted" => (json!({"unit": unit}), vec![]),
+            "user_assigned_to_unit" => (json!({"user": user, "unit": unit}), vec![until]),
+            "user_removed_from_unit" => (json!({"user": user, "unit": unit}), vec![]),
+            "group_created" => (json!({"group": group}), vec![("parents", self.some_of(&GROUPS)); 4]),
+            "group_parents_set" => (json!({"group": group, "parents": self.some_of(&GROUPS)}), vec![]),
+            "group_deleted" => (json!({"group": group}), vec![]),
+            "user_added_to_group" => (
+                json!({"user": user, "group": group}),
+                vec![until, ("primary", true.into()), ("primary", self.one_in(2).into())],
+            ),
+            "user_removed_from_group" => (json!({"user": user, "group": group}), vec![]),
+            "role_created" | "role_deleted" => (json!({"role": role}), vec![]),
+            "role_granted" => (json!({"role": role, "to": to}), vec![until]),
+            "role_revoked" => (json!({"role": role, "to": to}), vec![]),
+            "label_set" => (json!({"of": self.labelled(), "name": "A label"}), vec![]),
+            "type_defined" => self.definition(),
+            "record_created" | "record_updated" => self.record_fields(kind == "record_updated"),
+            "record_deleted" => (json!({"record": self.any_record()}), vec![]),
+            "role_permission_set" => (self.role_permission(role), vec![]),
+            "capability_set" => {
+                (json!({"role": role, "capability": self.pick(&["x", "export"]), "granted": !self.one_in(3)}), vec![])
+            }
+            "permission_set" => (self.rule(&to, world), vec![until]),
+            "view_level_set" => (
+                json!({"level": self.pick(&VIEW_LEVELS), "members": self.principals()}),
+                vec![("public", (!self.one_in(3)).into())],
+            ),
+            "security_group_access_set" => {
+                (json!({"role": role, "security_group": self.pick(&SECURITY_GROUPS), "rights": rights}), vec![])
+            }
+            "account_granted" => (json!({"to": to, "account": account, "rights": rights}), vec![until]),
+            _ => (json!({"to": to, "account": account}), vec![]),
+        };
+        self.with_some(required, optional)
+    }
+
+    /// Adds each optional field one time in three, so repeating one makes it likelier.
+    fn with_some(&mut self, mut event: Value, optional: Optional) -> Value {
+        for (key, value) in optional {
+            if self.one_in(3) {
+                event[key] = value;
+            }
+        }
+        event
+    }
+
+    fn some_of(&mut self, names: &[&str]) -> Value {
+        (0..self.pick(&[0, 1, 1, 1, 2, 2])).map(|_| self.pick(names)).collect()
+    }
+
+    /// Mostly the same one, or users and units would seldom share an organization.
+    fn organization(&mut self) -> &'static str {
+        if self.one_in(2) { ORGANIZATIONS[0] } else { self.pick(&ORGANIZATIONS) }
+    }
+
+    fn principal(&mut self) -> String {
+        if self.one_in(3) { format!("user:{}", self.pick(&USERS)) } else { format!("group:{}", self.pick(&GROUPS)) }
+    }
+
+    fn principals(&mut self) -> Value {
+        (0..self.rng.u8(..4)).map(|_| self.principal()).collect()
+    }
+
+    fn model(&mut self) -> &'static str {
+        self.pick(&self.models.clone())
+    }
+
+    fn record(&mut self, model: &str) -> String {
+        format!("{}:{}", self.type_name(model), self.pick(&RECORD_IDS))
+    }
+
+    /// The first types of a model have the most rules to get wrong.
+    fn type_name(&mut self, model: &str) -> &'static str {
+        let types = types_of(model);
+        if self.one_in(2) { self.pick(&types[..2]) } else { self.pick(types) }
+    }
+
+    fn any_record(&mut self) -> String {
+        let model = self.model();
+        self.record(model)
+    }
+
+    fn labelled(&mut self) -> String {
+        let kind = self.pick(&["user", "group", "unit", "role", "organization", "view_level"]);
+        if self.one_in(3) { self.any_record() } else { format!("{kind}:x") }
+    }
+
+    fn definition(&mut self) -> (Value, Optional) {
+        let model = self.model();
+        let name = self.pick(types_of(model));
+        let mut event = json!({"type": name, "model": model});
+        let options = match model {
+            "ownership" => {
+                event["owner"] = owner_kind(name).into();
+                let flags = ["protected", "isolate_organizations"].map(|key| (key, (!self.one_in(4)).into()));
+                [flags.to_vec(), vec![("actions", self.most_of(&OWNERSHIP_ACTIONS)); 4]].concat()
+            }
+            "hierarchy" => {
+                let seat = vec![("super_user_record", self.record(model).into()); 2];
+                [seat, vec![("actions", self.most_of(&[&RULE_ACTIONS[..], &["edit"]].concat())); 5]].concat()
+            }
+            "owning_groups" => vec![("rules", self.pick(&["classic", "current", "current"]).into()); 3],
+            _ => vec![
+                ("use_accounts", self.one_in(2).into()),
+                ("account_match", "segment".into()),
+                ("account_match", "prefix".into()),
+            ],
+        };
+        (event, options)
+    }
+
+    fn most_of(&mut self, names: &[&str]) -> Value {
+        names.iter().copied().filter(|_| !self.one_in(4)).collect()
+    }
+
+    fn record_fields(&mut self, is_update: bool) -> (Value, Optional) {
+        let model = self.model();
+        let record = self.record(model);
+        let (mut required, mut optional) = self.fields_of_model(model, kind_of(&record));
+        if is_update {
+            optional.append(&mut required);
+        } else {
+            optional.extend(optional.clone());
+        }
+        for (_, value) in &mut optional {
+            if self.one_in(if is_update { 5 } else { 20 }) {
+                *value = Value::Null;
+            }
+        }
+        let mut event = json!({"record": record});
+        required.into_iter().for_each(|(key, value)| event[key] = value);
+        (event, optional)
+    }
+
+    /// The required and the optional fields of a record.
+    fn fields_of_model(&mut self, model: &str, type_name: &str) -> (Optional, Optional) {
+        let organization = ("organization", json!(self.organization()));
+        let (user, parent) = (json!(self.pick(&USERS)), ("parent", json!(self.record(model))));
+        match (model, owner_kind(type_name)) {
+            ("ownership", "user") => (vec![organization], vec![("owner", user); 3]),
+            ("ownership", "business_unit") => (vec![("owner", self.pick(&UNITS).into())], vec![organization]),
+            ("ownership", "organization") => (vec![("owner", self.organization().into())], vec![organization]),
+            ("ownership", _) => (vec![], vec![]),
+            ("hierarchy", _) => {
+                let level = ("view_level", json!(self.pick(&VIEW_LEVELS)));
+                let view_parent = ("view_parent", self.record(model).into());
+                (vec![], vec![parent.clone(), parent, level.clone(), level, ("created_by", user), view_parent])
+            }
+            ("owning_groups", _) => {
+                let levels = ("levels", self.levels());
+                (vec![("owner", user)], vec![parent.clone(), parent, ("groups", self.some_of(&GROUPS)), levels])
+            }
+            _ => (
+                vec![("security_group", self.pick(&SECURITY_GROUPS).into())],
+                vec![("account", self.pick(&ACCOUNTS).into()); 2],
+            ),
+        }
+    }
+
+    fn levels(&mut self) -> Value {
+        let choices = json!(["none", "private", "basic", "deep", "deep", "global", null]);
+        let keys = ["browse", "update", "delete", "browse", "update", "delete"];
+        let levels = keys.map(|key| (key, choices[self.rng.usize(..7)].clone()));
+        self.with_some(json!({}), levels.to_vec())
+    }
+
+    fn role_permission(&mut self, role: &str) -> Value {
+        let level = self.pick(&[
+            "none",
+            "user",
+            "business_unit",
+            "business_unit",
+            "division",
+            "division",
+            "organization",
+            "system",
+        ]);
+        json!({"role": role, "type": self.type_name("ownership"), "action": self.pick(&OWNERSHIP_ACTIONS), "level": level})
+    }
+
+    fn rule(&mut self, to: &str, world: &World) -> Value {
+        let records: Vec<_> = world.resources().into_iter().chain([self.record("hierarchy")]).collect();
+        let effect = self.pick(&["allow", "allow", "allow", "allow", "deny", "deny", "inherit"]);
+        json!({"record": self.pick(&records), "to": to, "action": self.pick(&RULE_ACTIONS), "effect": effect})
+    }
+}
+
+type Optional = Vec<(&'static str, Value)>;
+
+fn owner_kind(type_name: &str) -> &'static str {
+    match type_name {
+        "lead" => "user",
+        "budget" => "business_unit",
+        "policy" => "organization",
+        _ => "none",
+    }
+}

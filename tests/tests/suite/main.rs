@@ -1,0 +1,8 @@
+//! The end-to-end and property tests, in one binary to keep link time down.
+#![cfg(test)]
+
+mod cases;
+mod golden_lines;
+mod laws;
+mod properties;
+mod refusals;
