@@ -1,0 +1,54 @@
+//! The flags that settle what a file leaves open.
+
+use encoding_rs::Encoding;
+
+use super::text::parse_label;
+
+/// How to read a file. Each of these is found out where the file allows it.
+#[derive(clap::Args, Clone, Default)]
+#[command(about = None, long_about = None)]
+pub struct ReadOptions {
+    /// The file's encoding, such as windows-1252; a byte-order mark overrides it
+    #[arg(long, value_name = "NAME", value_parser = parse_label)]
+    pub encoding: Option<&'static Encoding>,
+    /// What separates the cells of a CSV file: one character, or `tab`
+    #[arg(long, value_name = "CHAR", value_parser = parse_delimiter)]
+    pub delimiter: Option<char>,
+    /// How to read a date such as 03/04/2025
+    #[arg(long, value_name = "ORDER", ignore_case = true)]
+    pub date_order: Option<DateOrder>,
+    /// The sheet of a workbook, by name or number
+    #[arg(long, value_name = "NAME")]
+    pub sheet: Option<String>,
+    /// Reads a field from a column with another name, as in --map "user=Staff No"; repeatable
+    #[arg(long, value_name = "FIELD=COLUMN")]
+    pub map: Vec<String>,
+    /// Leaves a column out; repeatable
+    #[arg(long, value_name = "COLUMN")]
+    pub ignore: Vec<String>,
+    /// The characters that separate the items of a list in a cell
+    #[arg(long, value_name = "CHARS")]
+    pub list_separator: Option<String>,
+}
+
+#[derive(clap::ValueEnum, Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DateOrder {
+    /// Day, month, year
+    #[value(alias = "day-first")]
+    Dmy,
+    /// Month, day, year
+    #[value(alias = "month-first")]
+    Mdy,
+    /// Year, month, day
+    #[value(alias = "year-first")]
+    Ymd,
+}
+
+fn parse_delimiter(text: &str) -> Result<char, &'static str> {
+    match text {
+        "tab" | "\\t" => Ok('\t'),
+        _ => (text.parse().ok())
+            .filter(|character| !matches!(character, '"' | '\n' | '\r'))
+            .ok_or("give one character, such as ';', or the word tab"),
+    }
+}

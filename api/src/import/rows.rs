@@ -1,0 +1,189 @@
+//! Events from a table that has their fields as columns.
+
+use std::ops::ControlFlow;
+
+use permlog_domain::{Event, Field, Kind, Refusal, STORE_FIELDS, Shape, Text, Value, Zone, nearest, quoted, refuse};
+
+use super::{
+    ReadOptions,
+    ahead::read_ahead,
+    table::{Cell, Column, Dates, Header, Meaning, Table, Vocabulary, squash},
+    text::Source,
+};
+use crate::{
+    Result,
+    engine::{Input, Inputs, Place},
+    progress::Progress,
+};
+
+/// Columns that hold one key of a field.
+pub const PARTS: [(&str, Field, &str); 5] = [
+    ("levels.browse", Field::Levels, "browse"),
+    ("levels.update", Field::Levels, "update"),
+    ("levels.delete", Field::Levels, "delete"),
+    ("source.file", Field::Source, "file"),
+    ("source.sha256", Field::Source, "sha256"),
+];
+
+fn vocabulary() -> Vocabulary {
+    let fields = Field::ALL.iter().map(|field| field.name()).filter(|name| !STORE_FIELDS.contains(name));
+    Vocabulary {
+        fields: ["event", "at"].into_iter().chain(fields).chain(PARTS.map(|(name, ..)| name)).collect(),
+        keys: &["event"],
+        aliases: &[("browse", "levels.browse"), ("update", "levels.update"), ("delete", "levels.delete")],
+        repeatable: &[],
+    }
+}
+
+pub fn read_events(source: Source, options: &ReadOptions, zone: Zone, progress: &Progress) -> Result<Inputs> {
+    let mut table = Table::open(source, &vocabulary(), options)?;
+    let is_event = |cell: &Cell| Kind::from_name(&cell.text).is_some();
+    if let Some(row) = table.titles.iter().find(|row| row.cells.iter().flatten().any(is_event)) {
+        refuse!(
+            "{}: row {} holds an event, but the header is below it in row {}; move the header to the top",
+            table.name,
+            row.number,
+            table.header.row
+        );
+    }
+    let dates = table.dates(&["at", "until"], zone, options);
+    let mut reader = RowReader { dates, zone, separators: options.list_separator.clone(), reported: Vec::new() };
+    let progress = progress.clone();
+    read_ahead(move |outbox| {
+        table.rows(&progress, |header, row| {
+            let mut send = |event| outbox.send(Input { place: Place("row", row.number), event });
+            match row.cells.map_err(|refusal| vec![refusal]).and_then(|cells| reader.event(header, &cells)) {
+                Ok(event) => send(Ok(event)),
+                Err(refusals) => refusals.into_iter().try_for_each(|refusal| send(Err(refusal))),
+            }?;
+            ControlFlow::Continue(())
+        });
+    })
+}
+
+struct RowReader {
+    dates: Dates,
+    zone: Zone,
+    separators: Option<String>,
+    /// The unknown columns that have been refused. Once is enough to store nothing.
+    reported: Vec<usize>,
+}
+
+impl RowReader {
+    /// The row's event, or all that is wrong with its cells.
+    fn event(&mut self, header: &Header, cells: &[Cell]) -> Result<Event, Vec<Refusal>> {
+        let empty = Cell::default();
+        let cell = |column: &Column| cells.get(column.index).unwrap_or(&empty);
+        let kind =
+            header.column("event").map(|column| kind(cell(column)).map_err(|refusal| vec![column.blame(refusal)]));
+        let (mut event, mut refusals) = (Event::new(kind.unwrap_or(Err(Vec::new()))?), Vec::new());
+        for column in &header.columns {
+            let outcome = match column.meaning {
+                Meaning::Field(name) => self.fill(&mut event, name, cell(column)),
+                Meaning::Unknown if column.title.is_empty() || cell(column).is_empty() => Ok(()),
+                Meaning::Unknown if !self.reported.contains(&column.index) => {
+                    self.reported.push(column.index);
+                    Err(unknown_column(&column.title))
+                }
+                _ => Ok(()),
+            };
+            refusals.extend(outcome.err().map(|refusal| column.blame(refusal)));
+        }
+        if refusals.is_empty() { Ok(event) } else { Err(refusals) }
+    }
+
+    fn fill(&self, event: &mut Event, name: &str, cell: &Cell) -> Result<(), Refusal> {
+        let kind = event.kind;
+        let part = PARTS.iter().find(|(part, ..)| *part == name);
+        let Some(field) = Field::from_name(name).or(part.map(|(_, field, _)| *field)) else {
+            if name == "at" && !cell.is_blank() {
+                event.at = Some(self.dates.read(cell)?.start(self.zone));
+            }
+            return Ok(());
+        };
+        let is_required = kind.required().contains(&field);
+        let clears = cell.is_null() && kind.keeps_null(field);
+        if cell.is_blank() && !is_required && !clears {
+            return Ok(());
+        }
+        if !kind.fields().any(|known| known == field) {
+            // A column of check boxes says FALSE in every row.
+            if field.shape() == Shape::Flag && cell.flag() == Ok(false) {
+                return Ok(());
+            }
+            let known: Vec<_> = kind.required().iter().chain(kind.optional()).map(|field| field.name()).collect();
+            refuse!(
+                "{} has no field {:?}; empty the cell, or move it to one of: {}",
+                kind.name(),
+                field.name(),
+                known.join(", ")
+            );
+        }
+        let value = match (field.shape(), part) {
+            (_, Some((_, _, key))) => {
+                let value = (!clears).then(|| cell.free_text().cloned()).transpose()?;
+                merged(event, field, vec![(Text::new(key), value)])
+            }
+            _ if cell.is_blank() && kind.keeps_null(field) => Value::Null,
+            (Shape::List, _) if cell.is_blank() => Value::List([].into()),
+            (Shape::Id | Shape::Flag, _) if cell.is_empty() => {
+                refuse!("this {} needs {name:?}; fill the cell in", kind.name())
+            }
+            (Shape::Id, _) => Value::Text(keyword(kind, field, cell.id(name)?)),
+            (Shape::Text, _) => Value::Text(cell.free_text()?.clone()),
+            (Shape::Flag, _) => Value::Flag(cell.flag()?),
+            (Shape::Time, _) => Value::Time(self.dates.read(cell)?.end(self.zone)),
+            (Shape::List, _) => Value::list(cell.list(name, self.separators.as_deref())?),
+            (Shape::Map(_), _) => merged(event, field, cell.pairs()?),
+        };
+        event.set(field, value);
+        Ok(())
+    }
+}
+
+fn kind(cell: &Cell) -> Result<Kind, Refusal> {
+    if cell.is_empty() {
+        refuse!("the kind of event is missing; fill it in, or delete the row");
+    }
+    let name = cell.free_text()?;
+    Kind::from_name(name)
+        .or_else(|| {
+            let name = squash(name);
+            Kind::ALL.iter().copied().find(|kind| kind.name().bytes().filter(|byte| *byte != b'_').eq(name.bytes()))
+        })
+        .map_or_else(|| Kind::parse(name), Ok)
+}
+
+/// Spreadsheets capitalize what is typed. Ids stay as they are; the models' own words need not.
+fn keyword(kind: Kind, field: Field, word: Text) -> Text {
+    match (kind, field) {
+        (_, Field::Rights) if !word.eq_ignore_ascii_case("none") => word.to_uppercase().into(),
+        (_, Field::Rights | Field::Effect | Field::Model | Field::Rules | Field::AccountMatch)
+        | (Kind::RolePermissionSet, Field::Level)
+        | (Kind::TypeDefined, Field::Owner) => word.to_lowercase().replace([' ', '-'], "_").into(),
+        _ => word,
+    }
+}
+
+/// The event's `levels` or `source` with more entries.
+pub fn merged(event: &Event, field: Field, mut entries: Vec<(Text, Option<Text>)>) -> Value {
+    if field == Field::Levels {
+        entries.iter_mut().flat_map(|(_, level)| level).for_each(|level| *level = level.to_lowercase().into());
+    }
+    entries.extend_from_slice(event.map(field).unwrap_or_default());
+    entries.sort();
+    Value::Map(entries.into())
+}
+
+/// It is not skipped: under a misspelt `until`, a grant would last for ever.
+fn unknown_column(title: &str) -> Refusal {
+    let name = quoted(title);
+    if STORE_FIELDS.iter().any(|field| squash(field) == squash(title)) {
+        return Refusal(format!("the store sets this field itself; add --ignore {name}"));
+    }
+    let way_out = match nearest(title, vocabulary().fields) {
+        Some(meant) => format!("did you mean {meant:?}? Rename it, or add --map {meant}={name}"),
+        None => format!("to read it as one, add --map FIELD={name}"),
+    };
+    Refusal(format!("no event has such a field; {way_out}; to leave it out, add --ignore {name}"))
+}

@@ -1,0 +1,213 @@
+//! CSV files and workbooks as one thing: a header and numbered rows of cells.
+
+mod cell;
+mod csv;
+mod dates;
+mod header;
+mod xlsx;
+
+use std::{fs::File, io, ops::ControlFlow};
+
+pub use cell::{Cell, Form};
+pub use dates::Dates;
+use encoding_rs::Encoding;
+use header::Naming;
+pub use header::{Column, Header, Meaning, Vocabulary, squash, titles};
+use permlog_domain::{Refusal, Text, Zone, quoted, refuse};
+use sha2::{Digest, Sha256};
+use xlsx::{Sheet, Workbook};
+
+use super::{
+    ReadOptions,
+    text::{self, Lines, Metered, Source, rewound},
+};
+use crate::{Error, Result, progress::Progress};
+
+/// The header is among the first this many rows that are not empty.
+const HEADER_ROWS: usize = 50;
+const ZIP: &[u8] = b"PK\x03\x04";
+const UNREADABLE: [(&[u8], &str); 4] = [
+    (
+        b"\xD0\xCF\x11\xE0",
+        "an old .xls workbook, or one with a password; save it as .xlsx without a password, or as CSV",
+    ),
+    (b"\x1F\x8B", "compressed; unpack it first, or pipe it in: gunzip -c FILE | permlog … -"),
+    (b"%PDF-", "a PDF; export the table as CSV or .xlsx"),
+    (b"\xFF\xFE\0\0", "in UTF-32; save it as UTF-8"),
+];
+
+pub struct Row {
+    /// From 1, as a spreadsheet shows it.
+    pub number: u64,
+    pub cells: Result<Vec<Cell>, Refusal>,
+}
+
+type Visit<'a> = &'a mut dyn FnMut(Row) -> ControlFlow<()>;
+
+enum Grid {
+    Text { encoding: &'static Encoding, delimiter: char },
+    Sheet(Box<Workbook>, Sheet),
+}
+
+pub struct Table {
+    file: File,
+    grid: Grid,
+    /// Of the file, as messages name it.
+    pub name: String,
+    pub header: Header,
+    /// The rows above the header that are not empty.
+    pub titles: Vec<Row>,
+    ignored: Vec<String>,
+}
+
+/// Whether a file that starts like this is known not to be text.
+pub fn is_binary(head: &[u8]) -> bool {
+    head.starts_with(ZIP) || UNREADABLE.iter().any(|(magic, _)| head.starts_with(magic))
+}
+
+/// A column as a spreadsheet names it: A, B, … AA.
+fn letters(index: usize) -> String {
+    let last = char::from(b'A' + (index % 26) as u8);
+    if index < 26 { last.to_string() } else { format!("{}{last}", letters(index / 26 - 1)) }
+}
+
+fn read_failure(cause: io::Error) -> Refusal {
+    Refusal(format!("cannot read the file: {cause}"))
+}
+
+fn lines(file: &File, encoding: Option<&'static Encoding>, progress: &Progress) -> Result<Lines, Refusal> {
+    let (file, bytes) = (rewound(file).map_err(read_failure)?, file.metadata().map_err(read_failure)?.len());
+    Ok(Lines::new(text::utf8_reader(Metered::new(file, bytes, progress), encoding)))
+}
+
+/// Gathers the rows that may hold the header.
+fn first_rows(read: impl FnOnce(Visit<'_>) -> Result<(), Refusal>) -> Result<Vec<Row>, Refusal> {
+    let mut rows = Vec::new();
+    read(&mut |row| {
+        rows.extend(Some(row).filter(|row| !row.is_empty()));
+        if rows.len() < HEADER_ROWS { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    })?;
+    Ok(rows)
+}
+
+impl Row {
+    fn is_empty(&self) -> bool {
+        self.cells.as_ref().is_ok_and(|cells| cells.iter().all(Cell::is_empty))
+    }
+}
+
+type Found = (Grid, Header, Vec<Row>);
+
+fn find_in_text(
+    file: &File,
+    marked: Option<&'static Encoding>,
+    options: &ReadOptions,
+    naming: &Naming<'_>,
+) -> Result<Found, Refusal> {
+    let open = |encoding| lines(file, encoding, &Progress::default());
+    let encoding = marked.or(options.encoding).map_or_else(|| text::detect(open(None)?), Ok)?;
+    let given = options.delimiter.or(csv::declared_delimiter(open(Some(encoding))?));
+    let mut readings = Vec::new();
+    for delimiter in given.map_or(csv::DELIMITERS.to_vec(), |given| vec![given]) {
+        let rows = first_rows(|visit| open(Some(encoding)).map(|lines| csv::read(lines, delimiter, visit)))?;
+        readings.push((delimiter, naming.find(&rows), rows));
+    }
+    let best = readings.into_iter().rev().max_by_key(|(_, header, rows)| match header {
+        Some(header) => header.strength(),
+        None => (0, rows.iter().flat_map(|row| &row.cells).map(Vec::len).sum()),
+    });
+    match best {
+        Some((delimiter, Some(header), rows)) => Ok((Grid::Text { encoding, delimiter }, header, rows)),
+        other => Err(naming.no_header(&other.map(|(_, _, rows)| rows).unwrap_or_default())),
+    }
+}
+
+fn find_in_workbook(file: &File, options: &ReadOptions, naming: &Naming<'_>) -> Result<Found, Refusal> {
+    let mut workbook = Workbook::open(rewound(file).map_err(read_failure)?)?;
+    let (mut found, mut fullest) = (Vec::new(), Vec::new());
+    for sheet in workbook.sheets(options.sheet.as_deref())? {
+        let rows = first_rows(|visit| workbook.read(&sheet, &Progress::default(), visit))?;
+        match naming.find(&rows) {
+            Some(header) => found.push((sheet, header, rows)),
+            None if rows.len() > fullest.len() => fullest = rows,
+            None => {}
+        }
+    }
+    if let [(first, ..), _, ..] = &found[..] {
+        let names: Vec<Text> = found.iter().map(|(sheet, ..)| Text::new(&sheet.name)).collect();
+        refuse!(
+            "several sheets hold such a table: {}; choose one, as in --sheet {}",
+            titles(names.iter()),
+            quoted(&first.name)
+        );
+    }
+    let (sheet, header, rows) = found.pop().ok_or_else(|| naming.no_header(&fullest))?;
+    Ok((Grid::Sheet(Box::new(workbook), sheet), header, rows))
+}
+
+impl Table {
+    pub fn open(source: Source, vocabulary: &Vocabulary, options: &ReadOptions) -> Result<Self> {
+        let (name, naming) = (source.name.clone(), Naming::new(vocabulary, options)?);
+        if let Some((_, what)) = UNREADABLE.iter().find(|(magic, _)| source.head.starts_with(magic)) {
+            refuse!("{name} is {what}");
+        }
+        let (is_workbook, marked) = (source.head.starts_with(ZIP), text::marked_encoding(&source.head));
+        let file = source.into_file()?;
+        let found = match is_workbook {
+            true => find_in_workbook(&file, options, &naming),
+            false => find_in_text(&file, marked, options, &naming),
+        };
+        let found = found.and_then(|found| naming.check(&found.1).map(|()| found));
+        let (grid, header, mut titles) = found.map_err(|refusal| Error::from(refusal).at(&name))?;
+        titles.retain(|row| row.number < header.row);
+        let ignored = options.ignore.iter().map(|title| squash(title)).collect();
+        Ok(Self { file, grid, name, header, titles, ignored })
+    }
+
+    /// Visits the rows below the header that hold something. Where the file cannot be read on, the last is an error.
+    pub fn rows(&mut self, progress: &Progress, mut visit: impl FnMut(&Header, Row) -> ControlFlow<()>) {
+        let (header, ignored, mut last) = (&self.header, &self.ignored, self.header.row);
+        let mut below_header = |row: Row| {
+            if row.number <= header.row
+                || row.is_empty()
+                || row.cells.as_ref().is_ok_and(|cells| header.is_repeated_in(cells))
+            {
+                return ControlFlow::Continue(());
+            }
+            last = row.number;
+            let cells = row.cells.and_then(|cells| header.check_untitled(&cells, ignored).map(|()| cells));
+            visit(header, Row { cells, ..row })
+        };
+        let outcome = match &mut self.grid {
+            Grid::Text { encoding, delimiter } => {
+                lines(&self.file, Some(encoding), progress).map(|lines| csv::read(lines, *delimiter, &mut below_header))
+            }
+            Grid::Sheet(workbook, sheet) => workbook.read(sheet, progress, &mut below_header),
+        };
+        if let Err(refusal) = outcome {
+            let _ = visit(header, Row { number: last + 1, cells: Err(refusal) });
+        }
+    }
+
+    /// A reader of the times in these fields, which has seen them all.
+    pub fn dates(&mut self, fields: &[&str], zone: Zone, options: &ReadOptions) -> Dates {
+        let mut dates = Dates::new(zone, options.date_order);
+        let columns: Vec<_> = fields.iter().filter_map(|field| Some(self.header.column(field)?.index)).collect();
+        if options.date_order.is_none() && !columns.is_empty() {
+            self.rows(&Progress::default(), |_, row| {
+                let cells = row.cells.unwrap_or_default();
+                columns.iter().filter_map(|index| cells.get(*index)).for_each(|cell| dates.learn(cell));
+                ControlFlow::Continue(())
+            });
+        }
+        dates
+    }
+
+    /// Of the file's bytes, in hex.
+    pub fn sha256(&self) -> Result<String> {
+        let mut hasher = Sha256::new();
+        let copied = rewound(&self.file).and_then(|mut file| io::copy(&mut file, &mut hasher));
+        copied.map_err(|cause| text::unreadable(&self.name, &cause))?;
+        Ok(hex::encode(hasher.finalize()))
+    }
+}

@@ -1,0 +1,124 @@
+//! Tells the code page of a table that is not UTF-8, or asks for it.
+//!
+//! The log keeps a misread name for ever, so the detector's guess is taken only where the text
+//! bears it out.
+
+use std::collections::BTreeSet;
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1250, WINDOWS_1252, WINDOWS_1254, WINDOWS_1257};
+use permlog_domain::{Refusal, quoted, refuse};
+
+use super::Lines;
+use crate::import::note;
+
+const MAX_SAMPLE_WORDS: usize = 20_000;
+/// With this many different bytes outside ASCII words, the detector has enough to go by.
+const CONVINCING_BYTES: usize = 24;
+
+/// A name as `--encoding` takes it: a WHATWG label, or a Windows code page number.
+pub fn parse_label(label: &str) -> Result<&'static Encoding, String> {
+    let label = label.to_lowercase();
+    let number = label.trim_start_matches("cp").trim_start_matches("windows").trim_matches('-');
+    let label = match number {
+        "65001" | "utf-8-sig" => "utf-8".to_owned(),
+        "932" => "shift_jis".to_owned(),
+        "936" => "gbk".to_owned(),
+        "950" => "big5".to_owned(),
+        "866" => "ibm866".to_owned(),
+        "latin-1" => "latin1".to_owned(),
+        "utf16" => "utf-16".to_owned(),
+        "macroman" | "mac-roman" => "macintosh".to_owned(),
+        _ if number.parse::<u16>().is_ok() => format!("windows-{number}"),
+        _ => label,
+    };
+    Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or_else(|| "use a name such as utf-8, utf-16le, windows-1252, windows-1251, shift_jis or gbk".into())
+}
+
+/// The words of a file that are not ASCII.
+#[derive(Default)]
+struct Sample {
+    words: BTreeSet<Vec<u8>>,
+    /// The first word that is not UTF-8, and its line.
+    example: Option<(Vec<u8>, u64)>,
+    utf8_characters: usize,
+    stray_bytes: usize,
+}
+
+impl Sample {
+    fn add(&mut self, line: &[u8], number: u64) {
+        for chunk in line.utf8_chunks() {
+            self.utf8_characters += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+            self.stray_bytes += chunk.invalid().len();
+        }
+        // No byte below `0` or from `:` to `?` is ever the second of a pair.
+        let words = line.split(|byte| *byte < b'@' && !byte.is_ascii_digit());
+        for word in words.filter(|word| !word.is_ascii()) {
+            if self.example.is_none() && str::from_utf8(word).is_err() {
+                self.example = Some((word.to_vec(), number));
+            }
+            if self.words.len() < MAX_SAMPLE_WORDS && word.len() < 1024 {
+                self.words.insert(word.to_vec());
+            }
+        }
+    }
+}
+
+/// Reads the whole file. Where it is mostly UTF-8, the other lines are refused one by one later.
+pub fn detect(mut lines: Lines) -> Result<&'static Encoding, Refusal> {
+    let (mut sample, mut number) = (Sample::default(), 0);
+    while let Some(line) = lines.next_bytes() {
+        number += 1;
+        line.iter().filter(|line| !line.is_ascii()).for_each(|line| sample.add(line, number));
+    }
+    let Some((word, line)) = sample.example.filter(|_| sample.stray_bytes > sample.utf8_characters) else {
+        return Ok(UTF_8);
+    };
+    let words: Vec<_> = sample.words.into_iter().collect();
+    let (guess, is_sure) = guess(&[b" ", &words.join(&b' ')[..], b" "].concat());
+    let (name, example) = (guess.name(), quoted(&guess.decode_without_bom_handling(&word).0));
+    if !is_sure {
+        refuse!(
+            "line {line}: the file is not UTF-8, and its code page cannot be told for sure. As {name} \
+             this line holds {example}; if that is right, add --encoding {name}. If not, name the \
+             right one with --encoding, or save the file as UTF-8"
+        );
+    }
+    note(format!("read as {name}, with {example} on line {line}; --encoding names another"));
+    Ok(guess)
+}
+
+fn guess(bytes: &[u8]) -> (&'static Encoding, bool) {
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(bytes, true);
+    let guess = detector.guess(None, Utf8Detection::Deny);
+    let reading = |encoding: &'static Encoding| {
+        let text = encoding.decode_without_bom_handling_and_without_replacement(bytes)?;
+        text.split(' ').all(is_plausible).then_some(text)
+    };
+    let latin = [WINDOWS_1252, WINDOWS_1250, WINDOWS_1254, WINDOWS_1257];
+    let Some(text) = reading(guess) else { return (guess, false) };
+    let has_rival = latin.into_iter().filter_map(reading).any(|rival| rival != text);
+    let is_long = bytes.iter().filter(|byte| !byte.is_ascii()).count() >= CONVINCING_BYTES;
+    let is_latin = text.chars().all(|letter| !letter.is_alphabetic() || is_latin(letter));
+    let is_western = guess == WINDOWS_1252;
+    (guess, is_long || is_latin && (!has_rival || is_western))
+}
+
+fn is_latin(letter: char) -> bool {
+    letter.is_ascii_alphabetic() || ('À'..='ɏ').contains(&letter) && letter.is_alphabetic()
+}
+
+/// Whether people write such a word: one script, and no stray symbols among its letters.
+fn is_plausible(word: &str) -> bool {
+    let is_punctuation = |c: char| "\u{a0}‘’‚“”„«»–—…•·°§€®™´_".contains(c) || c >= '\u{3000}';
+    word.split(is_punctuation).all(|part| {
+        let latin = part.chars().filter(|c| is_latin(*c)).count();
+        let foreign = part.chars().filter(|c| !c.is_ascii()).count();
+        let accented = part.chars().filter(|c| !c.is_ascii() && is_latin(*c)).count();
+        let is_ordinal = part.chars().count() <= 2 && part.ends_with(['º', 'ª']);
+        let is_latin_word = accented == foreign && (accented < latin || accented == 1);
+        !part.contains(char::is_control) && (latin == 0 || is_latin_word || is_ordinal)
+    })
+}
