@@ -30,8 +30,10 @@ pub enum ErrorKind {
     Unavailable,
     /// A commit was cut off and may have been stored. Retrying with an idempotency key is safe.
     OutcomeUnknown,
-    /// The store is damaged, has gone backwards, or is of a newer format.
+    /// The store is damaged, or has gone backwards.
     Damaged,
+    /// The store or backup was written by a later permlog.
+    NewerFormat,
     /// Whoever was reading the output has gone.
     Closed,
 }
@@ -131,7 +133,8 @@ impl From<StoreError> for Error {
             StoreError::Missing(_) => ErrorKind::NotFound,
             StoreError::Occupied(_) => ErrorKind::Conflict,
             StoreError::Locked(_) | StoreError::NotStored(_) | StoreError::Unavailable(_) => ErrorKind::Unavailable,
-            StoreError::Newer(_) | StoreError::Damaged(_) => ErrorKind::Damaged,
+            StoreError::Newer(_) => ErrorKind::NewerFormat,
+            StoreError::Damaged(_) => ErrorKind::Damaged,
             StoreError::OutcomeUnknown(_) => ErrorKind::OutcomeUnknown,
             StoreError::Invalid(_) => ErrorKind::Invalid,
         };

@@ -15,14 +15,17 @@ use crate::{
 /// Decisions are replayed in passes over the log of at most this many, which bounds the memory.
 const DECISIONS_PER_PASS: usize = 1_000_000;
 
+/// A journal entry before it is written.
+pub type Fields = Map<String, Value>;
+
 /// A journal entry of this kind, with a new id.
-pub fn entry(kind: &str, details: Value) -> (Uuid, Map<String, Value>) {
+pub fn entry(kind: &str, details: Value) -> (Uuid, Fields) {
     let (id, mut entry) = (Uuid::now_v7(), if let Value::Object(details) = details { details } else { Map::new() });
     entry.extend([("kind".into(), kind.into()), ("id".into(), json!(id))]);
     (id, entry)
 }
 
-pub fn decision_entry(view: &View, check: Check<'_>, allowed: bool) -> (Uuid, Map<String, Value>) {
+pub fn decision_entry(view: &View, check: Check<'_>, allowed: bool) -> (Uuid, Fields) {
     let Question { user, action, resource, organization, owner } = view.question(check);
     let question = Asked {
         user: user.into(),
@@ -86,7 +89,10 @@ pub struct Replayed {
 }
 
 impl Engine {
-    pub async fn journal(&self, entries: Vec<Map<String, Value>>, caller: Text) -> Result<()> {
+    pub async fn journal(&self, entries: Vec<Fields>, caller: Text) -> Result<()> {
+        if entries.is_empty() {
+            return Ok(());
+        }
         self.write(Job::Journal(JournalWrite { entries, setting: None }), caller).await.map(drop)
     }
 

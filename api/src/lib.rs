@@ -32,9 +32,14 @@
 // Parts of the engine serve only the commands and the server.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod engine;
 mod error;
 mod evidence;
+#[cfg(feature = "cli")]
+mod export;
 mod handle;
 #[cfg(feature = "cli")]
 mod import;
@@ -42,6 +47,10 @@ mod journal;
 mod progress;
 mod query;
 mod report;
+#[cfg(feature = "cli")]
+mod service;
+#[cfg(feature = "cli")]
+mod tokens;
 mod view;
 
 pub use engine::Options;

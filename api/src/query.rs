@@ -11,7 +11,7 @@ use permlog_domain::{
 use permlog_projections::lists;
 use uuid::Uuid;
 
-use crate::{AsOf, Check, Result, Step, View, engine::Engine};
+use crate::{AsOf, Check, Result, Step, View, engine::Engine, journal};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ask {
@@ -32,6 +32,10 @@ impl Ask {
             "actions" => Ok(Self::Actions),
             _ => refuse!("unknown ask {}; {}", quoted(word), choose_from(word, &["check", "who", "what", "actions"])),
         }
+    }
+
+    fn word(self) -> &'static str {
+        ["check", "who", "what", "actions"][self as usize]
     }
 
     /// The fields it needs, and those it alone may have.
@@ -169,6 +173,32 @@ impl<'a> Query<'a> {
             _ => {}
         }
         Ok(())
+    }
+
+    /// The question as [`Query::parse`] reads it.
+    pub fn to_json(&self) -> serde_json::Value {
+        let (required, _) = self.ask.fields();
+        let mut json = serde_json::json!({
+            "ask": self.ask.word(), "user": self.user, "action": self.action, "resource": self.resource, "type": self.resource,
+        });
+        let Some(members) = json.as_object_mut() else { return json };
+        members.retain(|name, _| name == "ask" || required.contains(&name.as_str()));
+        let AsOf { time, zone, position, min_position } = self.as_of;
+        let optional = [
+            ("as_of", time.map(|time| time.to_string().into())),
+            ("tz", (zone != Zone::UTC).then(|| zone.to_string().into())),
+            ("position", position.map(Into::into)),
+            ("min_position", min_position.map(Into::into)),
+            ("organization", self.organization.as_deref().map(Into::into)),
+            ("owner", self.owner.as_deref().map(Into::into)),
+            ("explain", self.explain.then_some(true.into())),
+            ("record", self.record.then_some(true.into())),
+            ("names", self.names.then_some(true.into())),
+            ("limit", self.limit.map(Into::into)),
+            ("cursor", self.cursor.as_deref().map(Into::into)),
+        ];
+        members.extend(optional.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))));
+        json
     }
 
     pub fn check(&self) -> Check<'_> {
@@ -315,21 +345,76 @@ impl View {
     }
 }
 
+/// How a run of questions is answered.
+pub struct Batching<'a> {
+    /// Who recorded decisions are put down to.
+    pub caller: &'a Text,
+    /// What follows each answer.
+    pub terminator: u8,
+    /// Past this, the remaining questions are answered with an error.
+    pub max_bytes: usize,
+}
+
 impl Engine {
     /// Answers one question whole, and appends the answer. `caller` is who a recorded decision is put down to.
     pub async fn answer(self: &Arc<Self>, query: &Query<'_>, caller: &Text, out: &mut Vec<u8>) -> Result<()> {
-        if query.limit.is_some() || query.cursor.is_some() {
-            refuse!("\"limit\" and \"cursor\" page a list over HTTP; here every list is whole, so leave them out");
-        }
-        let view = self.view(&query.as_of).await?;
-        let mut answer = Answer::of(query, &view);
-        answer.enrich(query).await?;
-        if query.record {
-            answer.decision = Some(self.record_one(&view, query.check(), answer.allowed, caller.clone()).await?);
-        }
-        answer.write(out);
-        Ok(())
+        let mut decisions = Vec::new();
+        answer_whole(query, &self.view(&query.as_of).await?, &mut decisions, out).await?;
+        self.journal(decisions, caller.clone()).await
     }
+
+    /// Appends an answer or an error for each question, and counts the errors. Decisions that are to be recorded
+    /// share one sync; if that fails, the answers must not be given out.
+    pub async fn answer_all(
+        self: &Arc<Self>,
+        questions: &[Result<Query<'_>, Refusal>],
+        batching: Batching<'_>,
+        out: &mut Vec<u8>,
+    ) -> Result<usize> {
+        let (mut decisions, mut errors, mut last) = (Vec::new(), 0, None::<(AsOf, View)>);
+        for question in questions {
+            let outcome = async {
+                let query = question.as_ref().map_err(Refusal::clone)?;
+                if out.len() > batching.max_bytes {
+                    refuse!("the answers so far fill a response; ask this in another request");
+                }
+                let view = match &mut last {
+                    Some((as_of, view)) if *as_of == query.as_of => view,
+                    last => &mut last.insert((query.as_of, self.view(&query.as_of).await?)).1,
+                };
+                answer_whole(query, view, &mut decisions, out).await
+            };
+            if let Err(error) = outcome.await {
+                write_error(out, &error.to_string());
+                errors += 1;
+            }
+            out.push(batching.terminator);
+        }
+        self.journal(decisions, batching.caller.clone()).await.map(|()| errors)
+    }
+}
+
+#[inline]
+async fn answer_whole(
+    query: &Query<'_>,
+    view: &View,
+    decisions: &mut Vec<journal::Fields>,
+    out: &mut Vec<u8>,
+) -> Result<()> {
+    if query.limit.is_some() || query.cursor.is_some() {
+        refuse!("\"limit\" and \"cursor\" page a list at POST /v1/query; here every list is whole, so leave them out");
+    }
+    let mut answer = Answer::of(query, view);
+    if query.explain || query.names {
+        Box::pin(answer.enrich(query)).await?;
+    }
+    if query.record {
+        let (id, entry) = journal::decision_entry(view, query.check(), answer.allowed);
+        answer.decision = Some(id);
+        decisions.push(entry);
+    }
+    answer.write(out);
+    Ok(())
 }
 
 /// `{"error": …}`, the answer to a bad question.

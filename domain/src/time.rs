@@ -211,6 +211,15 @@ impl When {
     }
 }
 
+impl fmt::Display for When {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Instant(time) => time.fmt(f),
+            Self::Date(date) => date.fmt(f),
+        }
+    }
+}
+
 impl FromStr for When {
     type Err = Refusal;
 

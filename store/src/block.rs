@@ -315,7 +315,7 @@ mod tests {
 
     #[test]
     fn the_stored_bytes_never_change() {
-        let golden = "GOLDEN";
+        let golden = "7983039c00050200410100000000000000000000000000000007120177010a1a040e040101671105010662726f77736501046465657018001f0203613a31000211021a01012b03fb5802";
         assert_eq!(hex::encode(block_of(&sample()).bytes()), golden);
         assert_eq!(
             Block::from_bytes(Log::Events, 5, hex::decode(golden).unwrap()).unwrap().entries().unwrap(),

@@ -41,6 +41,12 @@ impl Verification {
         Self { ok: true, checks: Vec::new() }
     }
 
+    pub(crate) fn of(check: &str, outcome: Result<String, String>) -> Self {
+        let mut verification = Self::new();
+        verification.add(check, outcome);
+        verification
+    }
+
     pub(crate) fn add(&mut self, check: &str, outcome: Result<String, String>) {
         self.ok &= outcome.is_ok();
         self.checks.push(Finding {

@@ -18,6 +18,7 @@ use frame::Frame;
 pub use parameters::Parameter;
 use permlog_domain::{Refusal, Timestamp, When, Zone, choose_from, quoted};
 use permlog_store::Log;
+pub(crate) use rows::columns;
 pub use rows::{Cell, Column, Row, Shape, Shown, Sink};
 
 use crate::{AsOf, Error, Result, engine::Engine, progress::Progress};
@@ -105,7 +106,7 @@ pub struct Report {
     pub(crate) zone: Zone,
     pub(crate) position: Option<u64>,
     /// Every other parameter, in the order given.
-    choices: Vec<(Parameter, String)>,
+    pub(crate) choices: Vec<(Parameter, String)>,
 }
 
 impl Report {

@@ -64,6 +64,37 @@ impl Parameter {
         }
     }
 
+    /// What its value is, and what it does.
+    pub fn help(self) -> (&'static str, &'static str) {
+        match self {
+            P::AsOf => ("TIME", "At this time, or at the end of this day"),
+            P::From => ("TIME", "From this time, or from the start of this day [default: the beginning]"),
+            P::To => ("TIME", "Up to this time, or to the end of this day [default: now]"),
+            P::Tz => ("ZONE", "The IANA time zone of bare dates"),
+            P::Position => ("N", "See only the first N entries"),
+            P::User => ("ID", "Only this user; each filter may be given several times"),
+            P::Group => ("ID", "Only this group, and those in it or in a group below it"),
+            P::Unit => ("ID", "Only this unit, and those in it or in a unit below it"),
+            P::Type => ("TYPE", "Only records of this type"),
+            P::Record => ("TYPE:ID", "Only this record or capability"),
+            P::Action => ("ACTION", "Only this action"),
+            P::Actor => ("ID", "Only changes that this actor made"),
+            P::Kind => ("EVENT", "Only events of this kind, such as role_granted"),
+            P::Caller => ("NAME", "Only what this token or system user asked"),
+            P::Allowed => ("true|false", "Only decisions with this answer"),
+            P::Id => ("UUID", "Only this decision"),
+            P::After => ("N", "Only entries after this position"),
+            P::Before => ("N", "Only entries before this position"),
+            P::NewestFirst => ("", "List the newest first"),
+            P::Brief => ("", "Leave out the path and the granting event, which is much faster"),
+            P::AllChanges => ("", "Also list what was gained and lost again in between"),
+            P::Finding => {
+                ("KIND", "Only conflict, self_granted, super_user, cascade_only, disabled_with_grants or backfilled")
+            }
+            P::Rules => ("FILE", "Separation-of-duties rules, as JSON"),
+        }
+    }
+
     /// Whether it may be given several times.
     pub fn repeats(self) -> bool {
         FILTERS.contains(&self) || matches!(self, P::Actor | P::Kind | P::Caller | P::Id | P::Finding)
@@ -145,10 +176,7 @@ impl Report {
 
     /// What [`Report::set`] would need to make this report again.
     pub(crate) fn parameters(&self) -> Vec<(Parameter, String)> {
-        let show = |when: When| match when {
-            When::Instant(time) => time.to_string(),
-            When::Date(date) => date.to_string(),
-        };
+        let show = |when: When| when.to_string();
         let fixed = [
             (P::AsOf, self.as_of.map(show)),
             (P::From, self.from.map(show)),

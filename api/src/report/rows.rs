@@ -41,7 +41,7 @@ macro_rules! columns {
         }),*]
     };
 }
-pub(super) use columns;
+pub(crate) use columns;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cell<'a> {

@@ -1,0 +1,175 @@
+//! What every command has at hand: the global flags, the store, and ways to print.
+
+use std::{
+    cell::OnceCell,
+    fmt::Display,
+    io::Write,
+    path::{Path, PathBuf},
+};
+
+use permlog_domain::Zone;
+use serde::Serialize;
+use tokio::runtime::Runtime;
+
+use super::{
+    commands::Globals,
+    terminal::{self, Output, count},
+};
+use crate::{
+    Error, ErrorKind, Options, Receipt, Report, Result,
+    engine::{Commit, Engine, Location},
+    export::{self, Format},
+    progress::Progress,
+    report::{Cell, Kind},
+    service::{Local, Service},
+};
+
+pub struct Context {
+    service: OnceCell<Box<dyn Service>>,
+    pub globals: Globals,
+    pub progress: Progress,
+    pub runtime: Runtime,
+}
+
+impl Context {
+    pub fn new(globals: Globals) -> Result<Self> {
+        let runtime = Runtime::new().map_err(|cause| Error::io("start threads", cause))?;
+        Ok(Self { service: OnceCell::new(), globals, progress: terminal::progress(), runtime })
+    }
+
+    pub fn zone(&self) -> Zone {
+        self.globals.tz
+    }
+
+    pub fn format(&self) -> Format {
+        self.globals.format.unwrap_or(Format::Table)
+    }
+
+    /// For a command that prints no rows: whether to print JSON.
+    pub fn wants_json(&self) -> Result<bool> {
+        match self.format() {
+            Format::Csv | Format::Xlsx => {
+                Err(Error::invalid("this command prints no rows; its formats are table, json and jsonl"))
+            }
+            format => Ok(format.is_json()),
+        }
+    }
+
+    pub fn store(&self) -> PathBuf {
+        self.globals.store.clone().unwrap_or_else(|| "permlog-store".into())
+    }
+
+    pub fn options(&self, create: bool) -> Options {
+        let cache_folder = std::env::var_os("PERMLOG_CACHE").map(PathBuf::from);
+        Options {
+            create,
+            cache_folder,
+            key_file: self.globals.key.clone(),
+            progress: self.progress.clone(),
+            ..Options::default()
+        }
+    }
+
+    /// The store, which must exist.
+    pub fn service(&self) -> Result<&dyn Service> {
+        self.service_at(&self.store(), false)
+    }
+
+    /// The store, which is created if it is missing.
+    pub fn service_or_create(&self) -> Result<&dyn Service> {
+        self.service_at(&self.store(), true)
+    }
+
+    /// The first call decides which store this is.
+    pub fn service_at(&self, store: &Path, create: bool) -> Result<&dyn Service> {
+        if let Some(service) = self.service.get() {
+            return Ok(service.as_ref());
+        }
+        let service = self.open(store, create)?;
+        Ok(self.service.get_or_init(|| service).as_ref())
+    }
+
+    pub fn open(&self, store: &Path, create: bool) -> Result<Box<dyn Service>> {
+        let engine = self.runtime.block_on(Engine::open(&Location::parse(store)?, self.options(create)))?;
+        Ok(Box::new(Local::new(engine)))
+    }
+
+    /// Runs `work` on the store, or on an empty one if there is none. For dry runs, which must create nothing.
+    pub fn with_store_or_empty<T>(&self, work: impl FnOnce(&dyn Service) -> Result<T>) -> Result<T> {
+        match self.service() {
+            Err(error) if error.kind() == ErrorKind::NotFound => self.with_empty_store(work),
+            service => work(service?),
+        }
+    }
+
+    pub fn with_empty_store<T>(&self, work: impl FnOnce(&dyn Service) -> Result<T>) -> Result<T> {
+        let folder = tempfile::tempdir().map_err(|cause| Error::io("make a temporary folder", cause))?;
+        let (location, options) =
+            (Location::Folder(folder.path().to_owned()), Options { key_file: None, ..self.options(true) });
+        work(&Local::new(self.runtime.block_on(Engine::open(&location, options))?))
+    }
+
+    /// Prints a result and a newline. A reader that has gone does not change how the command ends.
+    pub fn print(&self, text: impl Display) -> Result<()> {
+        match Output::new().write_all(format!("{text}\n").as_bytes()).map_err(Error::output) {
+            Err(error) if error.kind() == ErrorKind::Closed => Ok(()),
+            printed => printed,
+        }
+    }
+
+    pub fn print_json(&self, value: &impl Serialize) -> Result<()> {
+        self.print(serde_json::to_string(value).map_err(Error::invalid)?)
+    }
+
+    pub fn print_receipt(&self, receipt: &Receipt) -> Result<()> {
+        let printed = match receipt.events {
+            _ if self.format().is_json() => self.print_json(receipt),
+            0 => self.print(format_args!("No events to store; the log is at position {}.", receipt.position)),
+            events => self.print(format_args!(
+                "Stored {}; the log is at position {}.",
+                count(events, "event"),
+                receipt.position
+            )),
+        };
+        // An error would read as "not stored".
+        printed.or_else(|error| Ok(terminal::note(format_args!("warning: the commit is stored, but: {error}"))))
+    }
+
+    /// Prints the access that a commit would give and take, and stores nothing.
+    pub fn dry_run(&self, commit: Commit) -> Result<()> {
+        let report = Report { zone: self.zone(), ..Report::new(Kind::Diff) };
+        let (format, mut gained) = (self.format(), 0);
+        let rows = self.with_store_or_empty(|service| {
+            export::write(&report, report.columns(), format, &mut self.rows_output(format)?, |sink| {
+                service.dry_run(commit, &mut |cells: &[Cell<'_>]| {
+                    gained += u64::from(cells.first() == Some(&Cell::Text("gained")));
+                    sink.row(cells)
+                })
+            })
+        })?;
+        terminal::note(format_args!(
+            "Dry run, nothing was stored: {} gained, {} lost.",
+            count(gained, "right"),
+            rows - gained
+        ));
+        Ok(())
+    }
+
+    pub fn rows_output(&self, format: Format) -> Result<Output> {
+        match Output::new() {
+            output if output.is_terminal() && format == Format::Xlsx => {
+                Err(Error::invalid("a workbook cannot be shown in a terminal; send it to a file"))
+            }
+            output => Ok(output),
+        }
+    }
+
+    pub fn close(self) {
+        if let Some(Err(error)) = self.service.get().map(|service| service.close()) {
+            terminal::note(format_args!("warning: {error}"));
+        }
+        terminal::clear_progress();
+        drop(self.service);
+        self.runtime.shutdown_background();
+    }
+}

@@ -1,0 +1,88 @@
+//! The `permlog` command. Programs use the flags and the JSON it prints, and not this module.
+
+mod append;
+mod ask;
+mod commands;
+mod context;
+mod demo;
+mod evidence;
+mod joomla;
+mod reports;
+mod sync;
+mod terminal;
+mod test_file;
+mod tokens;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+use commands::{Cli, Command};
+use context::Context;
+
+use crate::{ErrorKind, Result};
+
+/// How a command that made no error ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Outcome {
+    Done,
+    /// Denied, a finding, or a failed verification.
+    Negative,
+}
+
+impl Outcome {
+    fn done_if(condition: bool) -> Self {
+        if condition { Self::Done } else { Self::Negative }
+    }
+}
+
+pub fn main() -> ExitCode {
+    let Cli { globals, command } = Cli::parse();
+    terminal::start_logging();
+    let outcome = Context::new(globals).and_then(|context| {
+        let outcome = run(&context, command);
+        context.close();
+        outcome
+    });
+    match outcome {
+        Ok(Outcome::Done) => ExitCode::SUCCESS,
+        Ok(Outcome::Negative) => ExitCode::from(1),
+        Err(error) if error.kind() == ErrorKind::Closed => ExitCode::SUCCESS,
+        Err(error) => {
+            error.to_string().lines().for_each(|line| terminal::note(format_args!("error: {line}")));
+            ExitCode::from(2)
+        }
+    }
+}
+
+fn run(context: &Context, command: Command) -> Result<Outcome> {
+    match command {
+        Command::Demo(args) => demo::run(context, args),
+        Command::Append(args) => append::run(context, args),
+        Command::Sync(args) => sync::run(context, args),
+        Command::Import(commands::Import::Joomla(args)) => joomla::run(context, args),
+        Command::Check(args) => ask::check(context, args),
+        Command::Who(args) => ask::who(context, args),
+        Command::What(args) => ask::what(context, args),
+        Command::Actions(args) => ask::actions(context, args),
+        Command::Query(args) => ask::query(context, args),
+        Command::Log(args) => reports::run(context, args.0),
+        Command::Report(report) => reports::run(context, report.into()),
+        Command::Diff(args) => reports::run(context, args.0),
+        Command::Export(export) => reports::run(context, export.into()),
+        Command::Decisions(args) => reports::run(context, args.0),
+        Command::Replay(args) => evidence::replay(context, args),
+        Command::Test(args) => test_file::run(context, args),
+        Command::Checkpoint(args) => evidence::checkpoint(context, args),
+        Command::Key => evidence::key(context),
+        Command::Prove(args) => evidence::prove(context, args),
+        Command::Verify(args) => evidence::verify(context, args),
+        Command::Backup(args) => evidence::backup(context, args),
+        Command::Restore(args) => evidence::restore(context, args),
+        Command::Token(command) => tokens::run(context, command),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "permlog", &mut script);
+            context.print(String::from_utf8_lossy(&script).trim_end()).map(|()| Outcome::Done)
+        }
+    }
+}

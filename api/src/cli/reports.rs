@@ -1,0 +1,155 @@
+//! The commands that print rows, or write them to a file with a manifest.
+
+use std::path::{Path, PathBuf};
+
+use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches, value_parser};
+
+use super::{
+    Context, Outcome,
+    terminal::{count, note},
+};
+use crate::{
+    Error, ErrorKind, Report, Result,
+    export::{self, Format, Hashing, Manifest},
+    import,
+    report::{Cell, Kind, Parameter},
+    service::Service,
+};
+
+pub struct Chosen {
+    kind: Kind,
+    values: Vec<(Parameter, String)>,
+    output: Option<PathBuf>,
+}
+
+/// The flags of the report `Kind::ALL[KIND]`. They are its parameters, so a manifest's command always parses.
+pub struct ReportArgs<const KIND: usize>(pub Chosen);
+
+fn flags(kind: Kind) -> impl Iterator<Item = Parameter> {
+    kind.parameters().into_iter().filter(|parameter| *parameter != Parameter::Tz)
+}
+
+impl<const KIND: usize> Args for ReportArgs<KIND> {
+    fn augment_args(command: Command) -> Command {
+        let flag = |parameter: Parameter| {
+            let (value_name, help) = parameter.help();
+            let flag = Arg::new(parameter.name()).long(parameter.name().replace('_', "-")).help(help);
+            match parameter {
+                _ if parameter.is_switch() => flag.action(ArgAction::Set).num_args(0).default_missing_value("true"),
+                Parameter::Kind => flag.value_name(value_name).action(ArgAction::Append).alias("event"),
+                Parameter::Record => flag.value_name(value_name).action(ArgAction::Append).alias("resource"),
+                _ if parameter.repeats() => flag.value_name(value_name).action(ArgAction::Append),
+                _ => flag.value_name(value_name),
+            }
+        };
+        let output =
+            Arg::new("output").long("output").short('o').value_name("FILE").value_parser(value_parser!(PathBuf));
+        command
+            .args(flags(Kind::ALL[KIND]).map(flag))
+            .arg(output.help("Write this file, and FILE.manifest.json beside it"))
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl<const KIND: usize> FromArgMatches for ReportArgs<KIND> {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let given = |parameter: Parameter| {
+            matches
+                .get_many::<String>(parameter.name())
+                .into_iter()
+                .flatten()
+                .map(move |value| (parameter, value.clone()))
+        };
+        let (kind, output) = (Kind::ALL[KIND], matches.get_one::<PathBuf>("output").filter(|path| *path != "-"));
+        Ok(Self(Chosen { kind, values: flags(kind).flat_map(given).collect(), output: output.cloned() }))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|given| *self = given)
+    }
+}
+
+pub fn run(context: &Context, Chosen { kind, values, output }: Chosen) -> Result<Outcome> {
+    let mut report = Report { zone: context.zone(), ..Report::new(kind) };
+    for (parameter, value) in values {
+        if parameter == Parameter::Rules && !value.starts_with(['[', '{']) {
+            let rules = import::read_text(Path::new(&value))?;
+            report.set(parameter.name(), &rules).map_err(|refusal| Error::from(refusal).at(value))?;
+        } else {
+            report.set(parameter.name(), &value)?;
+        }
+    }
+    let format = match (context.globals.format, &output) {
+        (Some(format), _) => format,
+        (None, Some(path)) => {
+            Format::of_file(path).unwrap_or(if kind.is_export() { Format::Jsonl } else { Format::Csv })
+        }
+        (None, None) => Format::Table,
+    };
+    let (format, service) = (format.for_report(&report)?, context.service()?);
+    let report = service.pin(report)?;
+    let rows = match output {
+        Some(path) => save(service, &report, format, &path)?,
+        None => print(context, service, &report, format)?,
+    };
+    Ok(Outcome::done_if(kind != Kind::Findings || rows == 0))
+}
+
+fn print(context: &Context, service: &dyn Service, report: &Report, format: Format) -> Result<u64> {
+    let mut rows = 0;
+    let printed = export::write(report, report.columns(), format, &mut context.rows_output(format)?, |sink| {
+        service.rows(report, &mut |cells: &[Cell<'_>]| {
+            rows += 1;
+            sink.row(cells)
+        })
+    });
+    match printed {
+        // Findings still decide the exit status.
+        Err(error) if error.kind() == ErrorKind::Closed => return Ok(rows),
+        printed => printed?,
+    };
+    if format == Format::Table {
+        let times = [("as of", report.as_of), ("from", report.from), ("to", report.to)];
+        let times = times
+            .into_iter()
+            .filter_map(|(word, when)| Some(format!(" {word} {}", when?.start(report.zone).readable(report.zone))));
+        let (noun, log) = (if report.kind == Kind::Findings { "finding" } else { "row" }, report.kind.log().name());
+        note(format_args!(
+            "{}{}; {log} position {}",
+            count(rows, noun),
+            times.collect::<String>(),
+            report.position.unwrap_or(0)
+        ));
+    }
+    Ok(rows)
+}
+
+fn save(service: &dyn Service, report: &Report, format: Format, path: &Path) -> Result<u64> {
+    let Some(name) = path.file_name().and_then(|name| name.to_str()) else {
+        return Err(Error::invalid(format!(
+            "{} cannot be named in a manifest; give a file name in UTF-8",
+            path.display()
+        )));
+    };
+    let (anchor, manifest_path) = (service.anchor(report.kind.log())?, Manifest::path_for(path));
+    if anchor.checkpoint.is_none() {
+        tracing::warn!(
+            "the manifest will have no signed checkpoint: the signing key is not in the store, and --key is not given"
+        );
+    }
+    let (rows, sha256) = export::write_whole(path, |out| {
+        let mut out = Hashing::new(out);
+        let rows = export::write(report, report.columns(), format, &mut out, |sink| service.rows(report, sink))?;
+        service.note_export(report, format)?;
+        // An earlier export's manifest must not come to stand beside the new file.
+        let _ = std::fs::remove_file(&manifest_path);
+        Ok((rows, out.sha256()))
+    })?;
+    let manifest = Manifest::new(report, format, name.to_owned(), (rows, sha256), anchor);
+    export::write_whole(&manifest_path, |out| out.write_all(manifest.to_json().as_bytes()).map_err(Error::output))?;
+    note(format_args!("Wrote {} to {}, and {}", count(rows, "row"), path.display(), manifest_path.display()));
+    Ok(rows)
+}

@@ -1,0 +1,147 @@
+//! Rows as files: the formats, the manifest that goes with a file, and its verification.
+
+mod manifest;
+mod reread;
+mod table;
+mod text;
+mod verify;
+mod xlsx;
+
+use std::{
+    io::{self, Write},
+    path::Path,
+};
+
+pub use manifest::{Anchor, Manifest, parameters_json, shell_word};
+use permlog_domain::{Refusal, choose_from, quoted};
+use permlog_store::files;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+pub use table::printable;
+pub use verify::verify_report;
+
+use crate::{
+    Error, Report, Result,
+    report::{Cell, Column, Sink},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "snake_case")]
+pub enum Format {
+    /// For people
+    Table,
+    Csv,
+    /// One JSON object on each line
+    Jsonl,
+    Json,
+    Xlsx,
+}
+
+impl Format {
+    const ALL: [Self; 5] = [Self::Table, Self::Csv, Self::Jsonl, Self::Json, Self::Xlsx];
+
+    pub fn name(self) -> &'static str {
+        ["table", "csv", "jsonl", "json", "xlsx"][self as usize]
+    }
+
+    pub fn parse(name: &str) -> Result<Self, Refusal> {
+        let unknown = || format!("unknown format {}; {}", quoted(name), choose_from(name, &Self::ALL.map(Self::name)));
+        Self::ALL.into_iter().find(|format| format.name() == name).ok_or_else(|| Refusal(unknown()))
+    }
+
+    pub fn of_file(path: &Path) -> Option<Self> {
+        match path.extension()?.to_str()?.to_lowercase().as_str() {
+            "txt" => Some(Self::Table),
+            "ndjson" => Some(Self::Jsonl),
+            extension => Self::parse(extension).ok(),
+        }
+    }
+
+    pub fn is_json(self) -> bool {
+        matches!(self, Self::Json | Self::Jsonl)
+    }
+
+    /// The format that a report is written in when this one is asked for.
+    pub fn for_report(self, report: &Report) -> Result<Self> {
+        match self {
+            Self::Table if report.kind.is_export() => Ok(Self::Jsonl),
+            Self::Csv | Self::Xlsx if report.kind.is_export() => Err(Error::invalid(format!(
+                "{} writes lines of JSON; for the events as a table, use `permlog log --format {}`",
+                report.kind.command(),
+                self.name()
+            ))),
+            _ => Ok(self),
+        }
+    }
+}
+
+/// Writes rows in one format.
+trait Writer {
+    fn row(&mut self, cells: &[Cell<'_>]) -> Result<()>;
+    fn finish(self: Box<Self>, rows: u64) -> Result<()>;
+}
+
+/// Writes the rows that `produce` gives, and counts them. `columns` are the report's, or a list's.
+pub fn write(
+    report: &Report,
+    columns: &'static [Column],
+    format: Format,
+    out: &mut dyn Write,
+    produce: impl FnOnce(&mut dyn Sink) -> Result<()>,
+) -> Result<u64> {
+    let mut writer: Box<dyn Writer> = match format {
+        Format::Table => Box::new(table::Table::new(columns, report.zone, out)),
+        Format::Xlsx => Box::new(xlsx::Workbook::new(report, columns, out)?),
+        Format::Csv | Format::Jsonl | Format::Json => Box::new(text::Lines::new(columns, format, out)),
+    };
+    let mut rows = 0;
+    produce(&mut |cells: &[Cell<'_>]| {
+        rows += 1;
+        writer.row(cells)
+    })?;
+    writer.finish(rows).map(|()| rows)
+}
+
+/// Hashes what passes through it.
+pub struct Hashing<W> {
+    out: W,
+    digest: Sha256,
+}
+
+impl<W> Hashing<W> {
+    pub fn new(out: W) -> Self {
+        Self { out, digest: Sha256::new() }
+    }
+
+    pub fn sha256(self) -> String {
+        hex::encode(self.digest.finalize())
+    }
+}
+
+impl<W: Write> Write for Hashing<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = self.out.write(bytes)?;
+        self.digest.update(&bytes[..written]);
+        Ok(written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}
+
+/// Gives a file its name only once `fill` has written all of it.
+pub fn write_whole<T>(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
+    let failure = |cause| Error::io(format_args!("write {}", path.display()), cause);
+    if path.symlink_metadata().is_ok_and(|found| !found.is_file()) {
+        let message = format!("{} is not a plain file; name a file, or leave the name out to print", path.display());
+        return Err(Error::invalid(message));
+    }
+    let partial = files::partial_for(path).map_err(|cause| failure(cause.kind().into()))?;
+    let mut out = io::BufWriter::new(partial.as_file());
+    let outcome = fill(&mut out)?;
+    out.flush().map_err(failure)?;
+    drop(out);
+    files::publish(partial, path).map_err(failure)?;
+    Ok(outcome)
+}

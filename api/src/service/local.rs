@@ -1,0 +1,128 @@
+//! A store that this process has open.
+
+use std::{io::Write, sync::Arc};
+
+use permlog_domain::{Refusal, Text};
+use permlog_store::{Log, backup};
+use serde_json::json;
+use uuid::Uuid;
+
+use super::{Present, Service};
+use crate::{
+    AsOf, Receipt, Replayed, Report, Result, Verification,
+    engine::{Commit, Engine, Job},
+    evidence::{Proof, ProofRequest},
+    export::{Anchor, Format, parameters_json},
+    journal,
+    progress::Progress,
+    query::{Batching, Query},
+    report::Sink,
+    tokens::{NewToken, Token},
+};
+
+pub struct Local {
+    pub engine: Arc<Engine>,
+    pub caller: Text,
+    pub progress: Progress,
+}
+
+impl Local {
+    pub fn new(engine: Arc<Engine>) -> Self {
+        Self { caller: engine.options.writer_name(), progress: engine.options.progress.clone(), engine }
+    }
+
+    fn note(&self, kind: &str, details: serde_json::Value) -> Result<()> {
+        self.engine.wait(self.engine.journal(vec![journal::entry(kind, details).1], self.caller.clone()))
+    }
+}
+
+impl Service for Local {
+    fn append(&self, commit: Commit) -> Result<Receipt> {
+        self.engine.wait(self.engine.write(Job::Events(commit), self.caller.clone()))
+    }
+
+    fn dry_run(&self, commit: Commit, sink: &mut dyn Sink) -> Result<()> {
+        self.engine.preview_rows(&self.engine.preview(commit, &self.caller)?, sink, &self.progress)
+    }
+
+    fn present(&self) -> Result<Present> {
+        self.engine.wait(async {
+            self.engine.current_head().await?;
+            let (published, moment) = self.engine.moment(&AsOf::now()).await?;
+            Ok(Present {
+                index: published.index.clone(),
+                now: moment.time,
+                profiles: self.engine.store.profiles(None).await?,
+            })
+        })
+    }
+
+    fn answer(&self, questions: &[Result<Query<'_>, Refusal>], out: &mut Vec<u8>) -> Result<usize> {
+        let batching = Batching { caller: &self.caller, terminator: b'\n', max_bytes: usize::MAX };
+        self.engine.wait(self.engine.answer_all(questions, batching, out))
+    }
+
+    fn pin(&self, report: Report) -> Result<Report> {
+        self.engine.wait(self.engine.pin(report))
+    }
+
+    fn rows(&self, report: &Report, sink: &mut dyn Sink) -> Result<()> {
+        self.engine.run_report(report, sink, &self.progress)
+    }
+
+    fn note_export(&self, report: &Report, format: Format) -> Result<()> {
+        self.note(
+            "export",
+            json!({ "report": report.kind.name(), "parameters": parameters_json(report), "format": format }),
+        )
+    }
+
+    fn replay(&self, decision: Option<Uuid>) -> Result<Replayed> {
+        self.engine.replay_decisions(decision, &self.progress)
+    }
+
+    fn anchor(&self, log: Log) -> Result<Anchor> {
+        self.engine.wait(self.engine.anchor(log))
+    }
+
+    fn checkpoint(&self, log: Log) -> Result<String> {
+        self.engine.wait(self.engine.checkpoint(log))
+    }
+
+    fn public_keys(&self) -> Result<Vec<String>> {
+        Ok(self.engine.store.identity().public_keys.clone())
+    }
+
+    fn prove(&self, request: ProofRequest) -> Result<Proof> {
+        self.engine.prove(request)
+    }
+
+    fn verify(&self, against: &[String]) -> Result<Verification> {
+        self.engine.verify(against, &self.progress)
+    }
+
+    fn backup(&self, out: &mut dyn Write) -> Result<()> {
+        // A full disk must not stand between an operator and a backup.
+        if let Err(error) = self.note("backup", json!({})) {
+            tracing::warn!("this backup is not in the journal: {error}");
+        }
+        let progress = |done, total| drop(self.progress.tell("Backing up", done, total));
+        Ok(self.engine.wait(backup::write(&*self.engine.store, out, progress)).map(drop)?)
+    }
+
+    fn create_token(&self, token: NewToken) -> Result<String> {
+        self.engine.wait(self.engine.create_token(token, self.caller.clone()))
+    }
+
+    fn revoke_token(&self, name: &str) -> Result<()> {
+        self.engine.wait(self.engine.revoke_token(name, self.caller.clone()))
+    }
+
+    fn tokens(&self) -> Result<Vec<Token>> {
+        Ok(self.engine.wait(self.engine.tokens())?.into_iter().map(|stored| stored.token).collect())
+    }
+
+    fn close(&self) -> Result<()> {
+        self.engine.wait(self.engine.flush(true))
+    }
+}

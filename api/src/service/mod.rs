@@ -1,0 +1,64 @@
+//! What the commands need from a store, whether it is opened here or reached through a server.
+
+mod local;
+
+use std::io::Write;
+
+pub use local::Local;
+use permlog_domain::{Refusal, Timestamp};
+use permlog_projections::Index;
+use permlog_store::{Log, Profile};
+use uuid::Uuid;
+
+use crate::{
+    Receipt, Replayed, Report, Result, Verification,
+    engine::Commit,
+    evidence::{Proof, ProofRequest},
+    export::{Anchor, Format},
+    query::Query,
+    report::Sink,
+    tokens::{NewToken, Token},
+};
+
+/// All of a store as it is now, for working out what a snapshot changes.
+pub struct Present {
+    pub index: Index,
+    pub now: Timestamp,
+    pub profiles: Vec<Profile>,
+}
+
+/// Every method blocks.
+pub trait Service {
+    fn append(&self, commit: Commit) -> Result<Receipt>;
+    /// Gives the rows of a diff that the commit would cause, and stores nothing.
+    fn dry_run(&self, commit: Commit, sink: &mut dyn Sink) -> Result<()>;
+    fn present(&self) -> Result<Present>;
+
+    /// Whether the caller may see explanations and names.
+    fn may_audit(&self) -> Result<bool> {
+        Ok(true)
+    }
+    /// Appends a line of JSON for each question. Returns how many of those are errors.
+    fn answer(&self, questions: &[Result<Query<'_>, Refusal>], out: &mut Vec<u8>) -> Result<usize>;
+    fn pin(&self, report: Report) -> Result<Report>;
+    /// The rows of a pinned report.
+    fn rows(&self, report: &Report, sink: &mut dyn Sink) -> Result<()>;
+    /// Puts an export to a file in the journal, unless reading its rows does that.
+    fn note_export(&self, report: &Report, format: Format) -> Result<()>;
+    fn replay(&self, decision: Option<Uuid>) -> Result<Replayed>;
+
+    fn anchor(&self, log: Log) -> Result<Anchor>;
+    fn checkpoint(&self, log: Log) -> Result<String>;
+    /// The current one last.
+    fn public_keys(&self) -> Result<Vec<String>>;
+    fn prove(&self, request: ProofRequest) -> Result<Proof>;
+    fn verify(&self, against: &[String]) -> Result<Verification>;
+    fn backup(&self, out: &mut dyn Write) -> Result<()>;
+
+    fn create_token(&self, token: NewToken) -> Result<String>;
+    fn revoke_token(&self, name: &str) -> Result<()>;
+    fn tokens(&self) -> Result<Vec<Token>>;
+
+    /// Saves what makes the next opening quick.
+    fn close(&self) -> Result<()>;
+}

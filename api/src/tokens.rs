@@ -1,0 +1,164 @@
+//! Bearer tokens. The store keeps only their hashes, and the journal every change to them.
+
+use permlog_domain::{Text, Timestamp, check_id, quoted};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use sha2::{Digest, Sha256};
+
+use crate::{
+    Error, ErrorKind, Result,
+    engine::{Engine, Job, JournalWrite},
+    journal,
+};
+
+const SETTINGS: &str = "token/";
+
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, clap::ValueEnum, utoipa::ToSchema,
+)]
+#[serde(rename_all = "snake_case")]
+pub enum Scope {
+    /// Ask about the present
+    Check,
+    /// Ask about any time, and read the log, reports and decisions
+    Audit,
+    /// Append events
+    Write,
+    /// Append events that carry `at`
+    Backfill,
+    /// All of these, and tokens and backups
+    Admin,
+}
+
+impl Scope {
+    pub fn name(self) -> &'static str {
+        ["check", "audit", "write", "backfill", "admin"][self as usize]
+    }
+
+    fn includes(self, other: Self) -> bool {
+        self == other
+            || matches!((self, other), (Self::Admin, _) | (Self::Audit, Self::Check) | (Self::Backfill, Self::Write))
+    }
+}
+
+/// A token without its secret.
+#[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
+pub struct Token {
+    #[schema(value_type = String)]
+    pub name: Text,
+    pub scopes: Vec<Scope>,
+    #[schema(value_type = String, format = DateTime)]
+    pub created_at: Timestamp,
+    #[schema(value_type = Option<String>, format = DateTime)]
+    pub expires_at: Option<Timestamp>,
+    #[schema(value_type = Option<String>, format = DateTime)]
+    pub revoked_at: Option<Timestamp>,
+}
+
+impl Token {
+    pub fn may(&self, scope: Scope) -> bool {
+        self.scopes.iter().any(|held| held.includes(scope))
+    }
+
+    pub fn status(&self, now: Timestamp) -> &'static str {
+        match self {
+            Self { revoked_at: Some(_), .. } => "revoked",
+            Self { expires_at: Some(end), .. } if *end <= now => "expired",
+            _ => "active",
+        }
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct StoredToken {
+    #[serde(flatten)]
+    pub token: Token,
+    /// Of the secret, which has 256 random bits and so needs no slow hash.
+    pub sha256: String,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewToken {
+    /// The `writer` of what it appends.
+    pub name: String,
+    pub scopes: Vec<Scope>,
+    #[schema(value_type = Option<String>, format = DateTime)]
+    pub expires_at: Option<Timestamp>,
+}
+
+pub fn digest(secret: &str) -> [u8; 32] {
+    Sha256::digest(secret).into()
+}
+
+fn read(value: &str) -> Result<StoredToken> {
+    serde_json::from_str(value).map_err(|_| Error::damaged("a token cannot be read"))
+}
+
+impl Engine {
+    pub async fn tokens(&self) -> Result<Vec<StoredToken>> {
+        self.store.settings(SETTINGS).await?.iter().map(|(_, value)| read(value)).collect()
+    }
+
+    /// Returns the secret. The name of a revoked or expired token may be used again.
+    pub async fn create_token(
+        &self,
+        NewToken { name, mut scopes, expires_at }: NewToken,
+        caller: Text,
+    ) -> Result<String> {
+        check_id("name", &name)?;
+        scopes.sort_unstable();
+        scopes.dedup();
+        if scopes.is_empty() {
+            return Err(Error::invalid("a token needs a scope: check, audit, write, backfill or admin"));
+        }
+        let mut random = [0; 32];
+        getrandom::fill(&mut random).map_err(|cause| Error::new(ErrorKind::Unavailable, cause))?;
+        let secret = format!("plg_{}", hex::encode(random));
+        let (details, sha256) =
+            (json!({ "name": name, "scopes": scopes, "expires_at": expires_at }), hex::encode(digest(&secret)));
+        self.change_token(&name.clone(), "token_created", details, caller, move |earlier, now| {
+            if earlier.is_some_and(|earlier| earlier.token.status(now) == "active") {
+                let message =
+                    format!("there is a token named {} already; revoke it, or choose another name", quoted(&name));
+                return Err(Error::new(ErrorKind::Conflict, message));
+            }
+            if let Some(end) = expires_at.filter(|end| *end <= now) {
+                return Err(Error::invalid(format!("the token would have expired already ({end}); give a later time")));
+            }
+            Ok(StoredToken {
+                token: Token { name: name.into(), scopes, created_at: now, expires_at, revoked_at: None },
+                sha256,
+            })
+        })
+        .await?;
+        Ok(secret)
+    }
+
+    pub async fn revoke_token(&self, name: &str, caller: Text) -> Result<()> {
+        check_id("name", name)?;
+        let missing = format!("there is no token named {}; `permlog token list` lists them", quoted(name));
+        self.change_token(name, "token_revoked", json!({ "name": name }), caller, |earlier, now| {
+            let mut stored = earlier.ok_or_else(|| Error::new(ErrorKind::NotFound, missing))?;
+            stored.token.revoked_at.get_or_insert(now);
+            Ok(stored)
+        })
+        .await
+    }
+
+    async fn change_token(
+        &self,
+        name: &str,
+        kind: &str,
+        details: serde_json::Value,
+        caller: Text,
+        change: impl FnOnce(Option<StoredToken>, Timestamp) -> Result<StoredToken> + Send + 'static,
+    ) -> Result<()> {
+        let change =
+            |value: Option<String>, now| Ok(json!(change(value.as_deref().map(read).transpose()?, now)?).to_string());
+        let (entries, key) = (vec![journal::entry(kind, details).1], format!("{SETTINGS}{name}"));
+        self.write(Job::Journal(JournalWrite { entries, setting: Some((key, Box::new(change))) }), caller)
+            .await
+            .map(drop)
+    }
+}
