@@ -1,5 +1,13 @@
-//! End-to-end and property tests of permlog.
+//! What the end-to-end and property tests share.
 
+// A helper that cannot do its work fails the test that called it.
+#![allow(clippy::unwrap_used, clippy::panic, clippy::print_stderr)]
+
+mod cli;
 pub mod histories;
 pub mod library;
 pub mod oracle;
+mod server;
+
+pub use cli::{Cli, Run, binary, eventually, lines, repository};
+pub use server::{Reply, Server};

@@ -64,7 +64,7 @@ fn workbook_rows(file: File, visit: &mut dyn FnMut(NamedRow) -> Outcome) -> Outc
                 }
             }
             let Some(cell) = cell else { break };
-            let column = u16::try_from(cell.get_position().1)?.into();
+            let column = usize::from(u16::try_from(cell.get_position().1)?);
             row = cell.get_position().0;
             texts.resize(texts.len().max(column + 1), String::new());
             texts[column] = Data::from(cell.get_value().clone()).to_string();

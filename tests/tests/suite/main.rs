@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod cases;
+mod commands;
 mod golden_lines;
 mod laws;
 mod properties;
