@@ -24,7 +24,11 @@ pub fn binary() -> &'static Path {
             // Build scripts watch some of the variables that cargo sets for a test, and would run again.
             let set_for_tests = |name: &String| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
             std::env::vars().map(|(name, _)| name).filter(set_for_tests).for_each(|name| _ = cargo.env_remove(name));
-            let built = cargo.args(["build", "--workspace", "--bins", "--message-format=json"]).current_dir(repository()).output().unwrap();
+            let built = cargo
+                .args(["build", "--workspace", "--bins", "--message-format=json"])
+                .current_dir(repository())
+                .output()
+                .unwrap();
             assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
             let messages = serde_json::Deserializer::from_slice(&built.stdout).into_iter::<Value>();
             messages.flatten().find_map(|message| message["executable"].as_str().map(PathBuf::from)).unwrap()
@@ -136,8 +140,14 @@ impl Cli {
 
     /// Gives any program this folder and store.
     pub fn prepare(&self, mut command: Command) -> Command {
-        command.current_dir(self.folder.path()).env("PERMLOG_STORE", &self.store).env("PERMLOG_CACHE", self.path("cache"));
-        command.env_remove("PERMLOG_KEY").env_remove("PERMLOG_TOKEN").envs(self.token.iter().map(|token| ("PERMLOG_TOKEN", token)));
+        command
+            .current_dir(self.folder.path())
+            .env("PERMLOG_STORE", &self.store)
+            .env("PERMLOG_CACHE", self.path("cache"));
+        command
+            .env_remove("PERMLOG_KEY")
+            .env_remove("PERMLOG_TOKEN")
+            .envs(self.token.iter().map(|token| ("PERMLOG_TOKEN", token)));
         command
     }
 

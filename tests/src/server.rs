@@ -79,7 +79,8 @@ impl Server {
     }
 
     pub fn request(&self, method: &str, path: &str, token: &str) -> RequestBuilder {
-        let request = self.client.request(Method::from_bytes(method.as_bytes()).unwrap(), format!("{}{path}", self.url));
+        let request =
+            self.client.request(Method::from_bytes(method.as_bytes()).unwrap(), format!("{}{path}", self.url));
         if token.is_empty() { request } else { request.bearer_auth(token) }
     }
 

@@ -132,7 +132,10 @@ impl Context {
             )),
         };
         // An error would read as "not stored".
-        printed.or_else(|error| Ok(terminal::note(format_args!("warning: the commit is stored, but: {error}"))))
+        if let Err(error) = printed {
+            terminal::note(format_args!("warning: the commit is stored, but: {error}"));
+        }
+        Ok(())
     }
 
     /// Prints the access that a commit would give and take, and stores nothing.

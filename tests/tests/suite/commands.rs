@@ -32,7 +32,8 @@ fn the_demo_leaves_a_store_with_other_events_alone() {
 #[test]
 fn a_reading_command_says_that_there_is_no_store() {
     let cli = Cli::new();
-    for command in ["check a b c:d", "log", "report period", "export log", "checkpoint", "verify", "query -", "backup"] {
+    for command in ["check a b c:d", "log", "report period", "export log", "checkpoint", "verify", "query -", "backup"]
+    {
         cli.run(command).fails_with("there is no store");
     }
     cli.pipe("append - --dry-run", lines(&users(1))).ok();
@@ -42,7 +43,9 @@ fn a_reading_command_says_that_there_is_no_store() {
 #[test]
 fn a_check_exits_by_its_decision_and_names_the_events_behind_it() {
     let cli = Cli::with_demo();
-    cli.run("check sofia delete account:northwind --as-of 2025-03-03T14:04:59Z").ok().says("approved by ingrid, ticket IT-482");
+    cli.run("check sofia delete account:northwind --as-of 2025-03-03T14:04:59Z")
+        .ok()
+        .says("approved by ingrid, ticket IT-482");
     cli.run("check sofia delete account:northwind --as-of 2025-03-03T14:05:00Z").exits(1).says("DENIED");
     cli.run("check sofia delete account:northwind --as-of 2999-01-01").fails_with("in the future");
     cli.run("check sofia delete account:northwind --position 99999").fails_with("past the end");
@@ -70,7 +73,13 @@ fn a_bad_line_in_a_long_file_is_named_and_nothing_is_stored() {
 #[test]
 fn query_answers_each_line_as_it_arrives() {
     let cli = Cli::with_demo();
-    let mut child = cli.command(&["query", "-"]).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    let mut child = cli
+        .command(&["query", "-"])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
     let (mut stdin, mut answers) = (child.stdin.take().unwrap(), BufReader::new(child.stdout.take().unwrap()).lines());
     let mut ask = |question: &str| {
         writeln!(stdin, "{question}").unwrap();
@@ -93,7 +102,10 @@ fn the_log_filters_by_user_record_actor_kind_and_time() {
     };
     assert_eq!(kinds("--user tomas --from 2025-09-30 --to 2025-09-30"), ["user_disabled"]);
     assert_eq!(kinds("--record account:meridian --newest-first"), ["record_updated", "label_set", "record_created"]);
-    assert_eq!(kinds("--actor kenji --kind record_deleted --kind record_created"), ["record_created", "record_deleted"]);
+    assert_eq!(
+        kinds("--actor kenji --kind record_deleted --kind record_created"),
+        ["record_created", "record_deleted"]
+    );
     assert_eq!(kinds("--unit service --from 2025-02-01"), ["business_unit_moved"]);
 }
 
@@ -101,7 +113,9 @@ fn the_log_filters_by_user_record_actor_kind_and_time() {
 fn a_closed_pipe_ends_a_command_quietly() {
     let cli = Cli::new();
     cli.append(&users(20_000));
-    for (command, code) in [("export log", 0), ("log", 0), ("check a b c:d", 1), ("report findings", 0), ("completions bash", 0)] {
+    for (command, code) in
+        [("export log", 0), ("log", 0), ("check a b c:d", 1), ("report findings", 0), ("completions bash", 0)]
+    {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
         let output = cli.command(&command.split(' ').collect::<Vec<_>>()).stdout(writer).output().unwrap();
@@ -114,7 +128,9 @@ fn a_closed_pipe_ends_a_command_quietly() {
 fn a_name_cannot_steer_the_terminal() {
     let cli = Cli::with_demo();
     cli.append(&[json!({"event": "user_profile_set", "user": "john", "name": "a\u{1b}[2Jb\nALLOWED"})]);
-    for command in ["who view account:northwind", "check john view account:northwind", "report entitlements --user john"] {
+    for command in
+        ["who view account:northwind", "check john view account:northwind", "report entitlements --user john"]
+    {
         cli.run(command).says("a\\u{1b}[2Jb\\nALLOWED");
     }
 }
