@@ -1,6 +1,6 @@
 //! The state at one moment, as the rules read it and as events change it.
 
-use crate::{Entity, Id, Link, Position, Record, Relation, Space, TypeDef, filing::Bucket, nearest, quoted};
+use crate::{Entity, Id, Link, Position, Record, Relation, Space, Timestamp, TypeDef, filing::Bucket, nearest, quoted};
 
 /// A read-only view of everything at one position and time.
 pub trait State {
@@ -37,6 +37,11 @@ pub trait State {
     /// For explanations: links that were removed or replaced, with the event that did it, newest first.
     fn ended_links(&self, _relation: Relation, _subject: Id) -> Vec<(Link, Position)> {
         Vec::new()
+    }
+
+    /// For explanations: when an event took effect.
+    fn event_time(&self, _position: Position) -> Option<Timestamp> {
+        None
     }
 
     /// For explanations: the event since which `part` of a record has had its present value.

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use permlog_domain::{Entity, Id, Link, Position, Record, Relation, Space, State, TypeDef, filing::Bucket};
+use permlog_domain::{Entity, Id, Link, Position, Record, Relation, Space, State, Timestamp, TypeDef, filing::Bucket};
 
 use crate::{
     Index, Moment,
@@ -272,6 +272,10 @@ impl<W: Watcher> State for View<'_, W> {
             .collect();
         ended.sort_by_key(|(_, by)| std::cmp::Reverse(*by));
         ended
+    }
+
+    fn event_time(&self, position: Position) -> Option<Timestamp> {
+        self.index.time_of(position)
     }
 
     fn record_part_since<P: PartialEq>(&self, id: Id, part: impl Fn(&Record) -> P) -> Option<Position> {

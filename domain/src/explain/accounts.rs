@@ -12,7 +12,7 @@ pub fn tell<S: State>(story: &mut Story<'_, S>, standing: &Standing, user: Id, a
     let by_role = by_role(story, standing, user, id, record);
     let account_words = match standing.matching {
         Some(matching) => {
-            by_account(story, matching, user, id, record);
+            by_account(story, matching, standing.needed, user, id, record);
             standing.by_account(state, record.account()).map_or("no limit".to_owned(), |rights| rights.to_string())
         }
         None => "no limit, as the type does not use accounts".to_owned(),
@@ -30,10 +30,6 @@ pub fn tell<S: State>(story: &mut Story<'_, S>, standing: &Standing, user: Id, a
 fn by_role<S: State>(story: &mut Story<'_, S>, standing: &Standing, user: Id, id: Id, record: &Record) -> Rights {
     let (state, security_group) = (story.state, record.security_group());
     let (name, group_node) = (story.show(Space::SecurityGroup, security_group), (Space::SecurityGroup, security_group));
-    let suffices = |role| {
-        let access = state.link(Relation::SecurityGroupAccess, role, security_group, 0);
-        access.is_some_and(|access| Rights::from_rank(access.rank) >= standing.needed)
-    };
     let best = standing.best_role(state, security_group);
     let rights = best.map_or(Rights::None, |(_, access)| Rights::from_rank(access.rank));
     match best {
@@ -41,11 +37,16 @@ fn by_role<S: State>(story: &mut Story<'_, S>, standing: &Standing, user: Id, id
             story.role_path(user, role);
             let text = format!("{} has rights {rights} on {name}", story.show(Space::Role, role));
             story.connect(text, access.since, (Space::Role, role), group_node);
-            if !suffices(role) {
-                story.lapsed_roles(user, suffices);
-            }
         }
-        None => story.no_role(user, &standing.roles, &format!("has rights on {name}"), suffices),
+        None => story.no_role(user, &standing.roles, &format!("has rights on {name}")),
+    }
+    if rights < standing.needed {
+        story.lapsed_roles(
+            user,
+            (Relation::SecurityGroupAccess, Space::SecurityGroup),
+            |link| link.object == security_group && Rights::from_rank(link.rank) >= standing.needed,
+            |link| format!("had rights {} on {name}", Rights::from_rank(link.rank)),
+        );
     }
     story.record_field(
         format!("{} is in {name}", story.show(Space::Record, id)),
@@ -56,7 +57,19 @@ fn by_role<S: State>(story: &mut Story<'_, S>, standing: &Standing, user: Id, id
     rights
 }
 
-fn by_account<S: State>(story: &mut Story<'_, S>, matching: AccountMatch, user: Id, id: Id, record: &Record) {
+fn grant_words<S: State>(story: &Story<'_, S>, to: Principal, verb: &str, grant: Link) -> String {
+    let (who, account) = (story.show_principal(to), story.show(Space::Account, grant.object));
+    format!("{who} {verb} rights {} on {account}", Rights::from_rank(grant.rank))
+}
+
+fn by_account<S: State>(
+    story: &mut Story<'_, S>,
+    matching: AccountMatch,
+    needed: Rights,
+    user: Id,
+    id: Id,
+    record: &Record,
+) {
     let state = story.state;
     let account = record.account().map(|account| state.name(Space::Account, account));
     let applies = |link: &Link| covers(matching, state.name(Space::Account, link.object), account);
@@ -65,14 +78,25 @@ fn by_account<S: State>(story: &mut Story<'_, S>, matching: AccountMatch, user: 
     let best = principals.iter().flat_map(grants).max_by_key(|(_, link)| link.rank);
     if let Some((to, link)) = best {
         story.principal_path(user, to);
-        let (who, granted) = (story.show_principal(to), story.show(Space::Account, link.object));
-        let text = format!("{who} has rights {} on {granted}{}", Rights::from_rank(link.rank), until(link));
+        let covering = match account {
+            None => ", which stands for records without an account".to_owned(),
+            Some(account) if account == state.name(Space::Account, link.object) => String::new(),
+            Some(account) => format!(", which covers {account}"),
+        };
+        let text = format!("{}{}{covering}", grant_words(story, to, "has", link), until(link));
         story.connect(text, link.since, node(to), (Space::Account, link.object));
     } else if let Some(account) = account {
         let text = format!("no grant to {} or their groups covers account {account}", story.show(Space::User, user));
         story.missing(text, story.since(Space::User, user));
-        principals.iter().for_each(|to| story.lapsed(Relation::AccountGrant, node(to), to.0, Space::Account, applies));
-        story.lapsed_groups(user, |group| grants(Principal::group(group)).next().is_some());
+    }
+    if best.map_or(account.is_some(), |(_, link)| Rights::from_rank(link.rank) < needed) {
+        let suffices = |link: &Link| applies(link) && Rights::from_rank(link.rank) >= needed;
+        for to in principals.iter() {
+            story.ended(Relation::AccountGrant, to.0, suffices, |story, link| {
+                (grant_words(story, to, "had", link), node(to), (Space::Account, link.object))
+            });
+        }
+        story.lapsed_groups(user, |group| grants(Principal::group(group)).any(|(_, link)| suffices(&link)));
     }
     let has = account.map_or("no account".to_owned(), |account| format!("account {account}"));
     let from = best.map(|(_, link)| link.object).or(record.account()).map(|account| (Space::Account, account));

@@ -5,7 +5,7 @@ use super::{
     story::{Story, node, until},
 };
 use crate::{
-    Effect, Entity, Id, Link, Principal, Record, Relation, Space, State, Zone, action,
+    Effect, Entity, Id, Link, Principal, Record, Relation, Space, State, action,
     models::hierarchy::{Standing, Verdict, view_parent},
 };
 
@@ -15,20 +15,7 @@ pub fn tell<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, rec
     match standing.verdict(state, id, record) {
         Verdict::Visible | Verdict::Hidden => view(story, standing, id, record),
         Verdict::Rules(action) => rules(story, standing, action, id, record),
-        Verdict::SuperUser(top) => {
-            let mut position = None;
-            for link in standing.rules(state, top, action::CORE_ADMIN) {
-                rule(story, user, top, link);
-                position = Some(link.since);
-            }
-            let text = format!("{} is a super user, and may do everything but view", story.show(Space::User, user));
-            story.add(
-                StepKind::Conclusion,
-                text,
-                position,
-                (top != id).then_some(((Space::Record, top), (Space::Record, id))),
-            );
-        }
+        Verdict::SuperUser(top) => super_user(story, standing, top, id, record),
         Verdict::Denied => {
             standing.ruled_actions(record).for_each(|action| rules(story, standing, action, id, record));
             if standing.action == action::EDIT && standing.ruled_actions(record).count() == 1 {
@@ -36,8 +23,43 @@ pub fn tell<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, rec
                 let text = format!("core.edit.own does not count: {} {why}", story.show(Space::User, user));
                 story.missing(text, state.record_part_since(id, |record| record.owner));
             }
+            no_super_user(story, standing, id, record);
         }
     }
+}
+
+fn super_user<S: State>(story: &mut Story<'_, S>, standing: &Standing, top: Id, id: Id, record: &Record) {
+    let (state, user) = (story.state, standing.principals.user);
+    standing.rules(state, top, action::CORE_ADMIN).for_each(|link| rule(story, user, top, link));
+    let (position, seat) = (story.last_position(), story.show(Space::Record, top));
+    let why = if standing.super_user_record.is_some() {
+        let text = format!("{seat} is the super user record of {}", story.show(Space::Type, record.type_id));
+        let edge = (top != id).then_some(((Space::Record, top), (Space::Record, id)));
+        story.add(StepKind::Fact, text, story.since(Space::Type, record.type_id), edge);
+        seat
+    } else {
+        story.descent(top, id, record);
+        format!("the top record {seat}")
+    };
+    let who = story.show(Space::User, user);
+    story
+        .conclude(format!("with core.admin on {why}, {who} is a super user, and may do everything but view"), position);
+}
+
+/// Speaks only if the user comes close to being a super user, or was one.
+fn no_super_user<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, record: &Record) {
+    let (state, user) = (story.state, standing.principals.user);
+    let Some(top) = standing.super_user_record.or_else(|| Some(state.chain(id, *record).last()?.0)) else { return };
+    let found: Vec<Link> = standing.rules(state, top, action::CORE_ADMIN).collect();
+    let Some(allow) = found.iter().find(|link| link.rank == Effect::Allow as u8) else {
+        if !standing.anonymous {
+            lapsed_rules(story, standing, action::CORE_ADMIN, &[top]);
+        }
+        return;
+    };
+    found.iter().for_each(|link| rule(story, user, top, *link));
+    let why = if standing.anonymous { "an anonymous user never is" } else { "core.admin is also denied there" };
+    story.missing(format!("{} is no super user: {why}", story.show(Space::User, user)), Some(allow.since));
 }
 
 fn rule<S: State>(story: &mut Story<'_, S>, user: Id, on: Id, link: Link) {
@@ -69,7 +91,8 @@ fn rules<S: State>(story: &mut Story<'_, S>, standing: &Standing, action: Id, id
         let groups = story.show_all(Space::Group, standing.principals.groups.iter());
         let text = format!("no rule on {on} or above it allows {name} to {who} or their groups ({groups})");
         story.missing(text, story.since(Space::Record, id));
-        return lapsed_rules(story, standing, action, id, record);
+        let chain: Vec<Id> = state.chain(id, *record).map(|(id, _)| id).collect();
+        return lapsed_rules(story, standing, action, &chain);
     };
     found.iter().rev().for_each(|(on, link)| rule(story, user, *on, *link));
     story.descent(*highest, id, record);
@@ -80,30 +103,22 @@ fn rules<S: State>(story: &mut Story<'_, S>, standing: &Standing, action: Id, id
             1 => " over the allow".to_owned(),
             count => format!(" over the {count} allows"),
         };
-        let text = format!("the deny of {name} on {} wins{beaten}: any deny does", story.show(Space::Record, on));
+        let text =
+            format!("the deny of {name} on {} wins{beaten}, as a deny always does", story.show(Space::Record, on));
         story.conclude(text, Some(deny.since));
     }
 }
 
-fn lapsed_rules<S: State>(story: &mut Story<'_, S>, standing: &Standing, action: Id, id: Id, record: &Record) {
+fn lapsed_rules<S: State>(story: &mut Story<'_, S>, standing: &Standing, action: Id, chain: &[Id]) {
     let state = story.state;
     let allows = |link: &Link| link.detail == action && link.rank == Effect::Allow as u8;
     let own = |link: &Link| allows(link) && standing.principals.contains(Principal(link.object));
-    let chain: Vec<Id> = state.chain(id, *record).map(|(id, _)| id).collect();
-    for &on in &chain {
-        let expired = state.links_on_record(Relation::Rule, on).find(own).map(|link| (link, link.since));
-        let removed = || state.ended_links(Relation::Rule, on).into_iter().find(|(link, _)| own(link));
-        if let Some((link, position)) = expired.or_else(removed) {
-            let ending = match link.expiry().filter(|_| expired.is_some()) {
-                Some(time) => format!("expired at {}", time.readable(Zone::UTC)),
-                None => "was taken away".to_owned(),
-            };
-            let who = story.show_principal(Principal(link.object));
-            story.deny(
-                format!("{who} was allowed this on {}, but that {ending}", story.show(Space::Record, on)),
-                position,
-            );
-        }
+    for &on in chain {
+        story.ended(Relation::Rule, on, own, |story, link| {
+            let (to, name) = (Principal(link.object), state.name(Space::Action, action));
+            let said = format!("{} was allowed {name} on {}", story.show_principal(to), story.show(Space::Record, on));
+            (said, node(to), (Space::Record, on))
+        });
     }
     story.lapsed_groups(standing.principals.user, |group| {
         let to = Principal::group(group).0;
@@ -121,7 +136,11 @@ fn view<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, record:
     if let Some((parent, level)) = view_parent(state, record).and_then(|(id, parent)| Some((id, parent.view_level()?)))
     {
         view_level(story, standing, parent, level);
-        let text = format!("{} is shown under {}", story.show(Space::Record, id), story.show(Space::Record, parent));
+        let text = format!(
+            "{} is shown under {}, whose view level is needed too",
+            story.show(Space::Record, id),
+            story.show(Space::Record, parent)
+        );
         story.record_field(
             text,
             id,
@@ -149,6 +168,11 @@ fn view_level<S: State>(story: &mut Story<'_, S>, standing: &Standing, on: Id, l
         let groups = story.show_all(Space::Group, standing.principals.groups.iter());
         let text = format!("{name} lists neither {} nor their groups ({groups})", story.show(Space::User, user));
         story.missing(text, story.since(Space::ViewLevel, level));
+        let own = |entry: &Link| standing.principals.contains(Principal(entry.object));
+        story.ended(Relation::LevelMember, level, own, |story, entry| {
+            let member = Principal(entry.object);
+            (format!("{name} listed {}", story.show_principal(member)), node(member), level_node)
+        });
         story.lapsed_groups(user, |group| {
             state.link(Relation::LevelMember, level, Principal::group(group).0, 0).is_some()
         });

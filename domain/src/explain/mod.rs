@@ -2,6 +2,7 @@
 
 mod accounts;
 mod hierarchy;
+mod lapses;
 mod ownership;
 mod owning_groups;
 mod story;
@@ -114,6 +115,10 @@ fn capability<S: State>(story: &mut Story<'_, S>, user: Id, roles: &IdSet, capab
             let text = format!("{} has {name}", story.show(Space::Role, role));
             story.connect(text, link.since, (Space::Role, role), (Space::Capability, capability));
         }
-        None => story.no_role(user, roles, &format!("has {name}"), |role| has_it(role).is_some()),
+        None => {
+            story.no_role(user, roles, &format!("has {name}"));
+            let kind = (Relation::Capability, Space::Capability);
+            story.lapsed_roles(user, kind, |link| link.object == capability, |_| format!("had {name}"));
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::story::{Node, Story, until};
 use crate::{
-    AccessLevel, Class, Id, OwnerKind, Question, Relation, Space, State, Target,
+    AccessLevel, Class, Id, Link, OwnerKind, Question, Relation, Space, State, Target,
     decide::proposed_owner_space,
     groups::{Principals, units_above},
     models::ownership::{Placement, Seat, Standing, Verdict, best_permission},
@@ -13,6 +13,8 @@ struct Teller<'a, 's, S> {
     standing: &'a Standing,
     type_id: Id,
     action: Id,
+    /// With a proposed owner, which of the two verdicts is being told.
+    stage: &'static str,
 }
 
 pub fn tell<S: State>(
@@ -35,13 +37,15 @@ pub fn tell<S: State>(
     }
     let record = target.placement();
     let allowing = standing.allowing_seat(state, record, new_owner);
-    let mut teller = Teller { story, standing, type_id, action };
+    let mut teller = Teller { story, standing, type_id, action, stage: "" };
     for seat in standing.seats.iter().filter(|seat| allowing.is_none_or(|allowing| allowing == **seat)) {
         teller.member(standing.user, seat.organization);
         let id = if let Target::Record(id, _) = target { Some(*id) } else { None };
+        teller.stage = if new_owner.is_some() { " as things are" } else { "" };
         if teller.verdict(*seat, record, id)
             && let Some(owner) = new_owner
         {
+            teller.stage = " with the proposed owner";
             teller.verdict(*seat, Some(standing.proposed(state, *seat, record, owner)), None);
         }
     }
@@ -53,6 +57,10 @@ fn no_seat<S: State>(story: &mut Story<'_, S>, user: Id, named: Option<&str>) {
         Some(Some(id)) => (Some(id), story.show(Space::Organization, id)),
         None => (None, "any organization".to_owned()),
     };
+    not_a_member(story, user, only, &of);
+}
+
+fn not_a_member<S: State>(story: &mut Story<'_, S>, user: Id, only: Option<Id>, of: &str) {
     story.missing(format!("{} is not a member of {of}", story.show(Space::User, user)), story.since(Space::User, user));
     story.lapsed(Relation::Membership, (Space::User, user), user, Space::Organization, |link| {
         only.is_none_or(|only| only == link.object)
@@ -67,6 +75,9 @@ impl<S: State> Teller<'_, '_, S> {
         if verdict != (Verdict::Unowned { allowed: true }) || standing.options.protected {
             self.level();
         }
+        if !verdict.allows() {
+            self.lapsed_levels(seat, record);
+        }
         let position = match (verdict, record) {
             (Verdict::SystemOrganization { .. }, _) => self.story.since(Space::Organization, seat.organization),
             (Verdict::NoLevel, _) => return false,
@@ -74,12 +85,13 @@ impl<S: State> Teller<'_, '_, S> {
             (_, Some(record)) => {
                 self.units(verdict, seat, record);
                 self.placement(record, id, verdict);
+                self.outsider(verdict, seat, record);
                 id.and_then(|id| state.record_part_since(id, |record| Placement::from(record)))
                     .or(self.story.since(Space::Type, self.type_id))
             }
         };
-        let inside = self.story.show(Space::Organization, seat.organization);
-        let reason = self.reason(verdict);
+        let inside = self.story.show(Space::Organization, seat.organization) + self.stage;
+        let reason = self.reason(verdict, record);
         match verdict.allows() {
             true => self.story.conclude(format!("allowed inside {inside}: {reason}"), position),
             false => self.story.missing(format!("denied inside {inside}: {reason}"), position),
@@ -87,7 +99,7 @@ impl<S: State> Teller<'_, '_, S> {
         verdict.allows()
     }
 
-    fn reason(&self, verdict: Verdict) -> String {
+    fn reason(&self, verdict: Verdict, record: Option<Placement>) -> String {
         let level = self.standing.level;
         match verdict {
             Verdict::SystemOrganization { allowed: true } => {
@@ -113,6 +125,9 @@ impl<S: State> Teller<'_, '_, S> {
             Verdict::NotOwner => "level user reaches only the user's own records".into(),
             Verdict::InReach { .. } => format!("level {level} reaches the owner"),
             Verdict::OwnerNotMember => "the owner is assigned to a unit in reach but is not a member".into(),
+            Verdict::OutOfReach if record.is_some_and(|record| record.owner.is_none()) => {
+                format!("a record without an owner needs level organization, not {level}")
+            }
             Verdict::OutOfReach => format!("level {level} does not reach the owner"),
         }
     }
@@ -142,9 +157,41 @@ impl<S: State> Teller<'_, '_, S> {
             }
             None => {
                 let roles = Principals::of(state, user).roles(state);
-                let gives = |role| state.link(Relation::Permission, role, type_id, action).is_some();
-                story.no_role(user, &roles, &format!("gives a level for {what}"), gives);
+                story.no_role(user, &roles, &format!("gives a level for {what}"));
             }
+        }
+    }
+
+    /// Higher levels that the user has lost, if they would allow.
+    fn lapsed_levels(&mut self, seat: Seat, record: Option<Placement>) {
+        let (state, standing, type_id, action) = (self.story.state, self.standing, self.type_id, self.action);
+        let suffices = |link: &Link| {
+            let with_level = || {
+                Standing::at_level(
+                    state,
+                    standing.user,
+                    standing.options,
+                    AccessLevel::from_rank(link.rank),
+                    Default::default(),
+                )
+            };
+            (link.object, link.detail) == (type_id, action) && with_level().verdict(state, seat, record).allows()
+        };
+        let gave = |link: Link| {
+            format!("gave level {} for {}", AccessLevel::from_rank(link.rank), state.name(Space::Action, action))
+        };
+        self.story.lapsed_roles(standing.user, (Relation::Permission, Space::Type), suffices, gave);
+    }
+
+    /// Tells of the user, or the owner, not being a member where the record is.
+    fn outsider(&mut self, verdict: Verdict, seat: Seat, record: Placement) {
+        let (user, home) = match (verdict, record.organization, record.owner) {
+            (Verdict::OtherOrganization, Some(home), _) => (self.standing.user, home),
+            (Verdict::OwnerNotMember, _, Some(owner)) => (owner, seat.organization),
+            _ => return,
+        };
+        if self.story.state.link(Relation::Membership, user, home, 0).is_none() {
+            not_a_member(self.story, user, Some(home), &self.story.show(Space::Organization, home));
         }
     }
 
@@ -174,7 +221,7 @@ impl<S: State> Teller<'_, '_, S> {
                     self.member(owner, seat.organization);
                 }
             }
-            Verdict::OutOfReach | Verdict::OwnerNotMember => {
+            Verdict::OutOfReach | Verdict::OwnerNotMember if record.owner.is_some() => {
                 for user in std::iter::once(user).chain(owning_user) {
                     self.assignments(user, seat.organization);
                 }

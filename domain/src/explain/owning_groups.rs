@@ -2,7 +2,7 @@
 
 use super::story::Story;
 use crate::{
-    GroupLevel, Id, IdSet, Principal, Record, Space, State, action, groups,
+    GroupLevel, GroupRules, Id, IdSet, Principal, Record, Space, State, action, groups,
     models::owning_groups::{Admission, Standing, governing_level, rules_of},
 };
 
@@ -52,15 +52,31 @@ fn level<S: State>(story: &mut Story<'_, S>, standing: &Standing, action: Id, id
         GroupLevel::None => "nobody, not even the owner".to_owned(),
         GroupLevel::Private => "the owner alone".to_owned(),
         GroupLevel::Global => "everybody".to_owned(),
-        _ => format!("the owner and the owning groups' relatives under {} rules", rules_of(state, record.type_id)),
+        _ => {
+            let rules = rules_of(state, record.type_id);
+            format!("the owner and, by {rules} rules, {}", members_admitted(level, rules))
+        }
     };
     let whose = if source == id { "" } else { "the parent " };
-    let text = format!("{whose}{} has {key} level {level}, which admits {admits}", story.show(Space::Record, source));
+    let also = if action == action::CREATE { " (create follows it)" } else { "" };
+    let text =
+        format!("{whose}{} has {key} level {level}{also}, which admits {admits}", story.show(Space::Record, source));
     story.record_field(text, source, part, (level == GroupLevel::Global).then_some((Space::User, standing.user)));
     if source != id {
         story.descent(source, id, record);
     }
     level
+}
+
+fn members_admitted(level: GroupLevel, rules: GroupRules) -> &'static str {
+    match (level, rules) {
+        (GroupLevel::Basic, GroupRules::Classic) => "anyone in, above or under an owning group",
+        (GroupLevel::Basic, GroupRules::Current) => "anyone in or under an owning group",
+        (_, GroupRules::Classic) => "anyone in or under an owning group or a group above it",
+        (_, GroupRules::Current) => {
+            "anyone in or under a group that is, or is above, an owning group or one of its subgroups"
+        }
+    }
 }
 
 fn denial<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, record: &Record) {
@@ -78,7 +94,7 @@ fn denial<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, recor
     }
     let level = level(story, standing, standing.action, id, record);
     if level == GroupLevel::None {
-        return story.missing(format!("level none shuts out {who}"), Some(record.since));
+        return story.missing(format!("level none shuts out {who}"), story.last_position());
     }
     let owner = story.show(Space::User, record.owner.0);
     story.missing(format!("{on} is owned by {owner}, not {who}"), state.record_part_since(id, |record| record.owner));
@@ -88,7 +104,7 @@ fn denial<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, recor
             story.show_all(Space::Group, owning.iter().copied()),
             story.show_all(Space::Group, standing.direct.iter()),
         );
-        let text = format!("level {level} joins none of its owning groups ({theirs}) to the groups of {who} ({own})");
+        let text = format!("at level {level}, its owning groups ({theirs}) admit no group of {who} ({own})");
         story.missing(text, state.record_part_since(id, Record::group_set));
         story.lapsed_groups(user, |group| owning.contains(&group));
     }

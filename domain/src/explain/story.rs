@@ -89,6 +89,11 @@ impl<'a, S: State> Story<'a, S> {
         self.add(StepKind::Conclusion, text, position, None);
     }
 
+    /// The event behind the latest step, for a step that follows from it.
+    pub fn last_position(&self) -> Option<Position> {
+        self.steps.last()?.position
+    }
+
     pub fn since(&self, space: Space, id: Id) -> Option<Position> {
         match space {
             Space::Type => self.state.type_def(id).map(|definition| definition.since),
@@ -171,58 +176,6 @@ impl<'a, S: State> Story<'a, S> {
             let Some(parent) = record.parent.get() else { continue };
             let text = format!("{} is under {}", self.show(Space::Record, child), self.show(Space::Record, parent));
             self.record_field(text, child, |record| record.parent, Some((Space::Record, parent)));
-        }
-    }
-
-    /// Says that none of the user's roles does something, and tells of ended grants of roles that do.
-    pub fn no_role(&mut self, user: Id, roles: &IdSet, does: &str, would_do: impl Fn(Id) -> bool) {
-        let (who, held) = (self.show(Space::User, user), self.show_all(Space::Role, roles.iter()));
-        self.missing(format!("no role of {who} {does} (roles held: {held})"), self.since(Space::User, user));
-        self.lapsed_roles(user, would_do);
-    }
-
-    pub fn lapsed_roles(&mut self, user: Id, would_do: impl Fn(Id) -> bool) {
-        let state = self.state;
-        for to in Principals::of(state, user).iter() {
-            self.lapsed(Relation::RoleGrant, node(to), to.0, Space::Role, |link| would_do(link.object));
-        }
-        self.lapsed_groups(user, |group| {
-            state.links(Relation::RoleGrant, Principal::group(group).0).any(|grant| would_do(grant.object))
-        });
-    }
-
-    /// Ended memberships through which the user had a group that `would_do`.
-    pub fn lapsed_groups(&mut self, user: Id, would_do: impl Fn(Id) -> bool) {
-        let state = self.state;
-        self.lapsed(Relation::GroupMember, (Space::User, user), user, Space::Group, |link| {
-            groups::up(state, IdSet::from_iter([link.object])).iter().any(&would_do)
-        });
-    }
-
-    /// The subject's links that have expired or been removed and that `mattered`, the latest for each object.
-    pub fn lapsed(
-        &mut self,
-        relation: Relation,
-        from: Node,
-        subject: Id,
-        space: Space,
-        mattered: impl Fn(&Link) -> bool,
-    ) {
-        let state = self.state;
-        let mut told: IdSet = state.links(relation, subject).map(|link| link.object).collect();
-        let expired = state.links_on_record(relation, subject).map(|link| (link, None));
-        let removed = state.ended_links(relation, subject).into_iter().map(|(link, by)| (link, Some(by)));
-        for (link, removed_by) in expired.chain(removed) {
-            if !told.insert(link.object) || !mattered(&link) {
-                continue;
-            }
-            let ending = match (removed_by, link.expiry()) {
-                (None, Some(time)) => format!("that expired at {}", time.readable(Zone::UTC)),
-                _ => "that was taken away".to_owned(),
-            };
-            let verb = if matches!(space, Space::Role | Space::Account) { "had" } else { "was in" };
-            let text = format!("{} {verb} {}, but {ending}", self.show(from.0, from.1), self.show(space, link.object));
-            self.add(StepKind::Deny, text, removed_by.or(Some(link.since)), Some((from, (space, link.object))));
         }
     }
 }

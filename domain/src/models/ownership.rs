@@ -89,6 +89,16 @@ impl Standing {
         }
         let permission = best_permission(state, user, type_id, action);
         let level = permission.map_or(AccessLevel::None, |(_, permission)| AccessLevel::from_rank(permission.rank));
+        Self::at_level(state, user, options, level, seats)
+    }
+
+    pub fn at_level(
+        state: &impl State,
+        user: Id,
+        options: TypeOptions,
+        level: AccessLevel,
+        seats: SmallVec<[Seat; 4]>,
+    ) -> Self {
         let mut units = SmallVec::new();
         if matches!(level, AccessLevel::BusinessUnit | AccessLevel::Division) {
             for link in state.links(Relation::Assignment, user) {

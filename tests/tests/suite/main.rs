@@ -3,6 +3,7 @@
 
 mod cases;
 mod commands;
+mod explanations;
 mod golden_lines;
 mod laws;
 mod properties;
