@@ -30,3 +30,11 @@ fn every_kind_has_a_golden_line() {
     let kinds: BTreeSet<_> = events.iter().filter_map(|event| event["event"].as_str()).collect();
     assert_eq!(kinds, EVENTS.iter().map(|(kind, _)| *kind).collect());
 }
+
+#[test]
+fn a_commit_of_backfilled_and_live_events_reads_back_as_it_was_hashed() {
+    let store =
+        Library::with(r#"{"event":"user_created","user":"a","at":"2025-01-01"} {"event":"user_created","user":"b"}"#);
+    let verification = store.wait(store.permlog.verify(Vec::new())).unwrap();
+    assert!(verification.ok, "{verification:?}");
+}

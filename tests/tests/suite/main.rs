@@ -6,5 +6,6 @@ mod commands;
 mod explanations;
 mod golden_lines;
 mod laws;
+mod manual_examples;
 mod properties;
 mod refusals;

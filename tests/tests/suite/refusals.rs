@@ -164,6 +164,7 @@ fn what_changes_nothing_is_accepted_and_takes_a_position() {
         {"event":"business_unit_moved","unit":"west","parent":"sales"}
         {"event":"group_parents_set","group":"editors","parents":["staff"]}
         {"event":"record_updated","record":"doc:1"}
+        {"event":"record_updated","record":"budget:1","organization":null}
         {"event":"capability_set","role":"reader","capability":"export","granted":false}
         {"event":"permission_set","record":"page:top","to":"user:ann","action":"core.edit","effect":"inherit"}"#,
     );

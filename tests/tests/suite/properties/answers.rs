@@ -1,6 +1,6 @@
 //! Decisions, lists and explanations.
 
-use std::collections::BTreeSet;
+use std::{cell::Cell, collections::BTreeSet};
 
 use chrono::TimeDelta;
 use permlog::{AsOf, Check, View};
@@ -173,6 +173,21 @@ fn explanations_cite_only_events_that_the_view_sees_and_match_the_answer() {
                 assert_eq!(step.event.as_ref().map(|event| event.event), kind.flatten(), "{}", told());
             }
         });
+    });
+}
+
+#[test]
+fn recorded_decisions_come_out_the_same_from_the_raw_events() {
+    for_all_histories(|trial| {
+        let (store, asked, recorded) = (&trial.store, Cell::new(0), Cell::new(0));
+        for_some_questions(&trial, 19, &[None], |view, check, allowed| {
+            if asked.replace(asked.get() + 1) % if allowed { 7 } else { 29 } == 0 {
+                assert_eq!(store.wait(store.permlog.record(view, check)).unwrap().0, allowed);
+                recorded.set(recorded.get() + 1);
+            }
+        });
+        let replayed = store.wait(store.permlog.replay(None)).unwrap();
+        assert_eq!((replayed.decisions, replayed.differences), (recorded.get(), Vec::new()));
     });
 }
 

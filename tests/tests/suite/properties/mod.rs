@@ -1,6 +1,7 @@
 //! Random histories, on which the store must agree with the naive specification.
 //!
-//! `PERMLOG_TEST_CASES` sets the histories per property and model (default 2), and `PERMLOG_TEST_SEED` picks others.
+//! For a longer run, `PERMLOG_TEST_CASES` sets the histories per property and model (2), `PERMLOG_TEST_COMMITS` their
+//! length (40), and `PERMLOG_TEST_SEED` picks other ones.
 
 mod answers;
 mod reports;
@@ -15,8 +16,6 @@ use proptest::{
     test_runner::{Config, RngSeed, TestRunner},
 };
 use serde_json::{Value, json};
-
-const COMMITS: usize = 40;
 
 /// A history that both sides have stored.
 pub struct Trial {
@@ -48,9 +47,10 @@ fn setting(name: &str, default: u64) -> u64 {
 
 /// A failing script shrinks by losing commits.
 fn scripts(models: &'static [&'static str]) -> impl Strategy<Value = Script> {
-    let kept = prop::collection::vec(prop::bool::weighted(1.0), COMMITS + 1);
-    (any::<u64>().no_shrink(), kept).prop_map(|(seed, kept)| {
-        let (mut script, mut kept) = (Script::generate(models, seed, COMMITS), kept.into_iter());
+    let length = setting("PERMLOG_TEST_COMMITS", 40) as usize;
+    let kept = prop::collection::vec(prop::bool::weighted(1.0), length + 1);
+    (any::<u64>().no_shrink(), kept).prop_map(move |(seed, kept)| {
+        let (mut script, mut kept) = (Script::generate(models, seed, length), kept.into_iter());
         script.commits.retain(|_| kept.next() == Some(true));
         script
     })
