@@ -193,18 +193,19 @@ impl Permlog {
 impl Append {
     fn commit(self, events: impl IntoIterator<Item = Event>) -> Commit {
         let events: Vec<_> = events.into_iter().map(|event| event.0).collect();
-        let idempotency = self.idempotency_key.map(|key| (key, request_digest(&events)));
+        let idempotency = self.idempotency_key.map(|key| (key, request_digest(events.iter().cloned().map(Some))));
         Commit { expected_position: self.expected_position, idempotency, ..Commit::of(events, self.backfill) }
     }
 }
 
 /// What an idempotency key is tied to. It is kept for ever, so it leaves out what must be erasable.
-pub(crate) fn request_digest<'a>(events: impl IntoIterator<Item = &'a permlog_domain::Event>) -> String {
+pub(crate) fn request_digest(events: impl IntoIterator<Item = Option<permlog_domain::Event>>) -> String {
     let mut digest = Sha256::new();
     for event in events {
-        let mut event = std::borrow::Cow::Borrowed(event);
+        // A malformed event must not pass for an absent one.
+        let Some(mut event) = event else { return String::new() };
         if event.kind == permlog_domain::Kind::UserProfileSet {
-            permlog_domain::Field::PROFILE.iter().for_each(|field| drop(event.to_mut().take(*field)));
+            permlog_domain::Field::PROFILE.iter().for_each(|field| drop(event.take(*field)));
         }
         digest.update(event.to_json());
     }

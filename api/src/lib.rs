@@ -42,6 +42,8 @@ mod evidence;
 mod export;
 mod handle;
 #[cfg(feature = "cli")]
+mod http;
+#[cfg(feature = "cli")]
 mod import;
 mod journal;
 mod progress;
@@ -49,6 +51,8 @@ mod query;
 mod report;
 #[cfg(feature = "cli")]
 mod service;
+#[cfg(feature = "cli")]
+mod sql;
 #[cfg(feature = "cli")]
 mod tokens;
 mod view;

@@ -355,23 +355,30 @@ pub struct Batching<'a> {
     pub max_bytes: usize,
 }
 
+#[derive(Default)]
+pub struct Tally {
+    pub errors: usize,
+    /// Checks denied, and checks allowed.
+    pub decided: [u64; 2],
+}
+
 impl Engine {
-    /// Answers one question whole, and appends the answer. `caller` is who a recorded decision is put down to.
-    pub async fn answer(self: &Arc<Self>, query: &Query<'_>, caller: &Text, out: &mut Vec<u8>) -> Result<()> {
+    /// Answers one question whole, appends the answer, and says whether it allows.
+    pub async fn answer(self: &Arc<Self>, query: &Query<'_>, caller: &Text, out: &mut Vec<u8>) -> Result<bool> {
         let mut decisions = Vec::new();
-        answer_whole(query, &self.view(&query.as_of).await?, &mut decisions, out).await?;
-        self.journal(decisions, caller.clone()).await
+        let allowed = answer_whole(query, &self.view(&query.as_of).await?, &mut decisions, out).await?;
+        self.journal(decisions, caller.clone()).await.map(|()| allowed)
     }
 
-    /// Appends an answer or an error for each question, and counts the errors. Decisions that are to be recorded
+    /// Appends an answer or an error for each question. Decisions that are to be recorded
     /// share one sync; if that fails, the answers must not be given out.
     pub async fn answer_all(
         self: &Arc<Self>,
         questions: &[Result<Query<'_>, Refusal>],
         batching: Batching<'_>,
         out: &mut Vec<u8>,
-    ) -> Result<usize> {
-        let (mut decisions, mut errors, mut last) = (Vec::new(), 0, None::<(AsOf, View)>);
+    ) -> Result<Tally> {
+        let (mut decisions, mut tally, mut last) = (Vec::new(), Tally::default(), None::<(AsOf, View)>);
         for question in questions {
             let outcome = async {
                 let query = question.as_ref().map_err(Refusal::clone)?;
@@ -384,13 +391,19 @@ impl Engine {
                 };
                 answer_whole(query, view, &mut decisions, out).await
             };
-            if let Err(error) = outcome.await {
-                write_error(out, &error.to_string());
-                errors += 1;
+            match outcome.await {
+                Ok(allowed) => {
+                    tally.decided[usize::from(allowed)] +=
+                        u64::from(matches!(question, Ok(Query { ask: Ask::Check, .. })))
+                }
+                Err(error) => {
+                    write_error(out, &error.to_string());
+                    tally.errors += 1;
+                }
             }
             out.push(batching.terminator);
         }
-        self.journal(decisions, batching.caller.clone()).await.map(|()| errors)
+        self.journal(decisions, batching.caller.clone()).await.map(|()| tally)
     }
 }
 
@@ -400,7 +413,7 @@ async fn answer_whole(
     view: &View,
     decisions: &mut Vec<journal::Fields>,
     out: &mut Vec<u8>,
-) -> Result<()> {
+) -> Result<bool> {
     if query.limit.is_some() || query.cursor.is_some() {
         refuse!("\"limit\" and \"cursor\" page a list at POST /v1/query; here every list is whole, so leave them out");
     }
@@ -414,7 +427,7 @@ async fn answer_whole(
         decisions.push(entry);
     }
     answer.write(out);
-    Ok(())
+    Ok(answer.allowed)
 }
 
 /// `{"error": …}`, the answer to a bad question.

@@ -31,6 +31,8 @@ pub enum Scope {
 }
 
 impl Scope {
+    pub const ALL: [Self; 5] = [Self::Check, Self::Audit, Self::Write, Self::Backfill, Self::Admin];
+
     pub fn name(self) -> &'static str {
         ["check", "audit", "write", "backfill", "admin"][self as usize]
     }
@@ -75,6 +77,8 @@ pub struct StoredToken {
     pub token: Token,
     /// Of the secret, which has 256 random bits and so needs no slow hash.
     pub sha256: String,
+    /// Seals the cursors given to this token. Its bearer never learns it.
+    pub cursor_key: String,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
@@ -112,9 +116,9 @@ impl Engine {
         if scopes.is_empty() {
             return Err(Error::invalid("a token needs a scope: check, audit, write, backfill or admin"));
         }
-        let mut random = [0; 32];
+        let mut random = [0; 64];
         getrandom::fill(&mut random).map_err(|cause| Error::new(ErrorKind::Unavailable, cause))?;
-        let secret = format!("plg_{}", hex::encode(random));
+        let (secret, cursor_key) = (format!("plg_{}", hex::encode(&random[..32])), hex::encode(&random[32..]));
         let (details, sha256) =
             (json!({ "name": name, "scopes": scopes, "expires_at": expires_at }), hex::encode(digest(&secret)));
         self.change_token(&name.clone(), "token_created", details, caller, move |earlier, now| {
@@ -129,6 +133,7 @@ impl Engine {
             Ok(StoredToken {
                 token: Token { name: name.into(), scopes, created_at: now, expires_at, revoked_at: None },
                 sha256,
+                cursor_key,
             })
         })
         .await?;

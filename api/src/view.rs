@@ -49,6 +49,10 @@ impl AsOf {
         Self { position: Some(position), ..self }
     }
 
+    pub(crate) fn is_past(&self) -> bool {
+        self.time.is_some() || self.position.is_some()
+    }
+
     /// With PostgreSQL: first catches up to a position that another process was given for a write.
     #[must_use]
     pub fn at_least(self, position: u64) -> Self {

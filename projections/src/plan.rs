@@ -17,7 +17,7 @@ use crate::{
 };
 
 /// A field as the record's events name it. `Id` is the part after `TYPE:`; parents are whole record names.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Column {
     Id,

@@ -97,6 +97,22 @@ impl<'a, W: Watcher> View<'a, W> {
         Some(self.name_of(Space::Label, link.object))
     }
 
+    /// When the grants that hold now expire.
+    pub fn expiries(&self) -> impl Iterator<Item = permlog_domain::Timestamp> {
+        let (users, records) = (self.count(Space::User), self.count(Space::Record));
+        let principals = 2 * users.max(self.count(Space::Group));
+        let expiring = [
+            (Relation::Membership, users),
+            (Relation::Assignment, users),
+            (Relation::GroupMember, users),
+            (Relation::RoleGrant, principals),
+            (Relation::AccountGrant, principals),
+            (Relation::Rule, records),
+        ];
+        let links = move |(relation, subjects)| (0..subjects).flat_map(move |subject| self.links(relation, subject));
+        expiring.into_iter().flat_map(links).filter_map(Link::expiry)
+    }
+
     pub fn is_disabled(&self, user: Id) -> bool {
         self.entity(Space::User, user).is_some_and(|user| user.is(Entity::DISABLED))
     }

@@ -40,9 +40,8 @@ pub fn run(context: &Context, args: AppendArgs) -> Result<Outcome> {
     let is_piped_to_database = !args.file.is_file() && context.store().to_string_lossy().starts_with("postgres");
     if args.idempotency_key.is_some() || is_piped_to_database {
         let inputs: Vec<Input> = commit.inputs.collect();
-        let digest = || request_digest(inputs.iter().filter_map(|input| input.event.as_ref().ok()));
-        commit.idempotency =
-            args.idempotency_key.filter(|_| inputs.iter().all(|input| input.event.is_ok())).map(|key| (key, digest()));
+        let digest = || request_digest(inputs.iter().map(|input| input.event.clone().ok()));
+        commit.idempotency = args.idempotency_key.map(|key| (key, digest()));
         commit.inputs = Box::new(inputs.into_iter());
     }
     context.print_receipt(&context.service_or_create()?.append(commit)?).map(|()| Outcome::Done)

@@ -8,7 +8,7 @@ use permlog_domain::Zone;
 use super::{
     append, ask, demo, evidence, joomla,
     reports::{Chosen, ReportArgs},
-    sync, test_file, tokens,
+    serve, sync, test_file, tokens,
 };
 use crate::{export::Format, report::Kind};
 
@@ -141,6 +141,12 @@ pub enum Command {
     /// Create a store from a backup; it never overwrites one
     #[command(after_help = examples!("permlog restore permlog.backup --store postgres://permlog@db/permlog --key signing.key"))]
     Restore(evidence::RestoreArgs),
+    /// Serve the HTTP API, AuthZEN and the console
+    #[command(after_help = examples!(
+        "permlog serve",
+        "permlog serve --store postgres://permlog@db/permlog --listen 0.0.0.0:7376 --tls-cert cert.pem --tls-key key.pem"
+    ))]
+    Serve(serve::ServeArgs),
     /// Create, list and revoke the server's tokens
     #[command(subcommand)]
     Token(tokens::TokenCommand),

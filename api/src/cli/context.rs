@@ -21,7 +21,7 @@ use crate::{
     export::{self, Format},
     progress::Progress,
     report::{Cell, Kind},
-    service::{Local, Service},
+    service::{Local, Remote, Service},
 };
 
 pub struct Context {
@@ -89,7 +89,10 @@ impl Context {
         Ok(self.service.get_or_init(|| service).as_ref())
     }
 
-    pub fn open(&self, store: &Path, create: bool) -> Result<Box<dyn Service>> {
+    fn open(&self, store: &Path, create: bool) -> Result<Box<dyn Service>> {
+        if let Some(url) = store.to_str().filter(|url| url.starts_with("http://") || url.starts_with("https://")) {
+            return Ok(Box::new(Remote::new(url, self.progress.clone())?));
+        }
         let engine = self.runtime.block_on(Engine::open(&Location::parse(store)?, self.options(create)))?;
         Ok(Box::new(Local::new(engine)))
     }

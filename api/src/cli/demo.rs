@@ -5,10 +5,21 @@ use std::path::PathBuf;
 use clap::Parser;
 use permlog_domain::{Event, Zone};
 
-use super::{Context, Outcome, commands::Cli, terminal::count};
-use crate::{Error, ErrorKind, Report, Result, engine::Commit, report::Cell, service::Service};
+use super::{Context, Outcome, commands::Cli, serve, terminal::count};
+use crate::{
+    Error, ErrorKind, Report, Result,
+    engine::Commit,
+    query::{Defaults, Query},
+    report::Cell,
+    service::{Local, Service},
+    tokens::{NewToken, Scope},
+};
 
 const EVENTS: &str = include_str!("demo.jsonl");
+
+const TOKEN: &str = "demo-auditor";
+/// So that the journal has something to show.
+const RECORDED: &str = r#"{"ask":"check","user":"sofia","action":"delete","resource":"account:northwind","as_of":"2025-03-03T14:02:00Z","record":true}"#;
 
 const TOUR: [(&str, &str); 6] = [
     ("Who could open the Northwind account at the end of March?", "who view account:northwind --as-of 2025-03-31"),
@@ -29,7 +40,13 @@ const TOUR: [(&str, &str); 6] = [
 ];
 
 #[derive(clap::Args)]
-pub struct DemoArgs {}
+pub struct DemoArgs {
+    /// Serve the console on it, and print a token to sign in with
+    #[arg(long)]
+    serve: bool,
+    #[command(flatten, next_help_heading = "With --serve")]
+    serving: serve::ServeArgs,
+}
 
 /// Loads the year into an empty store. A store that starts with it is left as it is.
 fn load(service: &dyn Service) -> Result<()> {
@@ -42,7 +59,10 @@ fn load(service: &dyn Service) -> Result<()> {
     })?;
     match report.position {
         _ if is_loaded => Ok(()),
-        Some(0) => service.append(Commit { expected_position: Some(0), ..Commit::of(events, true) }).map(drop),
+        Some(0) => {
+            service.append(Commit { expected_position: Some(0), ..Commit::of(events, true) })?;
+            service.answer(&[Query::parse(RECORDED, &Defaults::default())], &mut Vec::new()).map(drop)
+        }
         _ => Err(Error::new(
             ErrorKind::Conflict,
             "this store holds other events, and the demo adds nothing to those; name a new folder with --store",
@@ -50,11 +70,30 @@ fn load(service: &dyn Service) -> Result<()> {
     }
 }
 
-pub fn run(context: &Context, _: DemoArgs) -> Result<Outcome> {
+/// A new token for the day, in place of the last run's.
+fn sign_in(service: &dyn Service) -> Result<String> {
+    if service.tokens()?.iter().any(|token| token.name == TOKEN) {
+        service.revoke_token(TOKEN)?;
+    }
+    let expires_at = Some((chrono::Utc::now() + chrono::TimeDelta::days(1)).into());
+    service.create_token(NewToken { name: TOKEN.into(), scopes: vec![Scope::Audit], expires_at })
+}
+
+pub fn run(context: &Context, args: DemoArgs) -> Result<Outcome> {
     if context.wants_json()? {
         return Err(Error::invalid("the demo prints for people; run its commands with --format json afterwards"));
     }
     let store = context.globals.store.clone().unwrap_or_else(|| PathBuf::from("permlog-demo"));
+    if args.serve {
+        return serve::serve(context, &store, args.serving, |engine, url| {
+            let service = Local::new(engine.clone());
+            load(&service)?;
+            context.print(format_args!(
+                "Open {url}/ and sign in with this token:\n{}\nCtrl-C stops the server.",
+                sign_in(&service)?
+            ))
+        });
+    }
     load(context.service_at(&store, true)?)?;
     let events = count(EVENTS.lines().count() as u64, "event");
     context.print(format_args!(

@@ -8,6 +8,7 @@ mod demo;
 mod evidence;
 mod joomla;
 mod reports;
+mod serve;
 mod sync;
 mod terminal;
 mod test_file;
@@ -37,7 +38,10 @@ impl Outcome {
 
 pub fn main() -> ExitCode {
     let Cli { globals, command } = Cli::parse();
-    terminal::start_logging();
+    match &command {
+        Command::Serve(args) => args.start_logging(),
+        _ => terminal::start_logging(),
+    }
     let outcome = Context::new(globals).and_then(|context| {
         let outcome = run(&context, command);
         context.close();
@@ -78,6 +82,7 @@ fn run(context: &Context, command: Command) -> Result<Outcome> {
         Command::Verify(args) => evidence::verify(context, args),
         Command::Backup(args) => evidence::backup(context, args),
         Command::Restore(args) => evidence::restore(context, args),
+        Command::Serve(args) => serve::run(context, args),
         Command::Token(command) => tokens::run(context, command),
         Command::Completions { shell } => {
             let mut script = Vec::new();

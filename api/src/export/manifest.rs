@@ -71,19 +71,20 @@ impl Manifest {
     pub fn path_for(file: &Path) -> PathBuf {
         file.with_added_extension("manifest.json")
     }
+}
 
-    pub fn to_report(&self) -> Result<Report> {
-        let mut report = Report::named(&self.report)?;
-        for (name, value) in &self.parameters {
-            for value in value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice) {
-                report.set(
-                    name,
-                    value.as_str().ok_or_else(|| Error::invalid(format!("the parameter {name} is not text")))?,
-                )?;
-            }
+/// The inverse of [`parameters_json`].
+pub fn report_of(name: &str, parameters: &Map<String, Value>) -> Result<Report> {
+    let mut report = Report::named(name)?;
+    for (name, value) in parameters {
+        for value in value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice) {
+            report.set(
+                name,
+                value.as_str().ok_or_else(|| Error::invalid(format!("the parameter {name} is not text")))?,
+            )?;
         }
-        Ok(report)
     }
+    Ok(report)
 }
 
 /// Each as text, or as a list of texts if it may be given several times.

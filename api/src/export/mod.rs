@@ -12,7 +12,7 @@ use std::{
     path::Path,
 };
 
-pub use manifest::{Anchor, Manifest, parameters_json, shell_word};
+pub use manifest::{Anchor, Manifest, parameters_json, report_of, shell_word};
 use permlog_domain::{Refusal, choose_from, quoted};
 use permlog_store::files;
 use serde::{Deserialize, Serialize};

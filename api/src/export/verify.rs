@@ -14,7 +14,7 @@ use permlog_store::{files, merkle::Checkpoint};
 
 use super::{
     Format, Hashing, Manifest,
-    manifest::{MANIFEST_VERSION, command},
+    manifest::{MANIFEST_VERSION, command, report_of},
     reread::{NamedRow, each_row},
     write,
 };
@@ -36,7 +36,7 @@ pub fn verify_report(service: &dyn Service, path: &Path) -> Result<Verification>
     if manifest.permlog_manifest > MANIFEST_VERSION {
         return Err(Error::invalid(format!("{} is from a later permlog; upgrade", path.display())));
     }
-    let report = manifest.to_report().map_err(|error| error.at(path.display()))?;
+    let report = report_of(&manifest.report, &manifest.parameters).map_err(|error| error.at(path.display()))?;
     let file = files::folder_of(path).join(Path::new(&manifest.file).file_name().unwrap_or_default());
     let mut verification = Verification::new();
     verification.add("manifest", check_manifest(&manifest, &report));

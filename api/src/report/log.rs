@@ -83,28 +83,27 @@ pub fn each_in_period(frame: &Frame<'_>, mut visit: impl FnMut(Entry) -> Result<
 }
 
 pub fn events(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
-    each_in_period(frame, |entry| {
-        if !is_chosen(frame, &entry.event) {
-            return Ok(());
-        }
-        let (text, file) = (|field| entry.event.text(field).into(), entry.event.map_entry(Field::Source, "file"));
-        sink.row(&[
-            Cell::Number(entry.position),
-            Cell::Time(entry.at),
-            Cell::Text(entry.event.kind.name()),
-            text(Field::Actor),
-            text(Field::ApprovedBy),
-            text(Field::Ticket),
-            Cell::Text(super::origins::evidence(&entry)),
-            Cell::Text(&entry.event.describe()),
-            text(Field::Reason),
-            Cell::Time(entry.recorded_at),
-            Cell::Text(&entry.writer),
-            Cell::Text(&entry.commit.to_string()),
-            file.into(),
-            Cell::Text(&entry.line()),
-        ])
-    })
+    each_in_period(frame, |entry| if is_chosen(frame, &entry.event) { log_row(&entry, sink) } else { Ok(()) })
+}
+
+pub fn log_row(entry: &Entry, sink: &mut dyn Sink) -> Result<()> {
+    let (text, file) = (|field| entry.event.text(field).into(), entry.event.map_entry(Field::Source, "file"));
+    sink.row(&[
+        Cell::Number(entry.position),
+        Cell::Time(entry.at),
+        Cell::Text(entry.event.kind.name()),
+        text(Field::Actor),
+        text(Field::ApprovedBy),
+        text(Field::Ticket),
+        Cell::Text(super::origins::evidence(entry)),
+        Cell::Text(&entry.event.describe()),
+        text(Field::Reason),
+        Cell::Time(entry.recorded_at),
+        Cell::Text(&entry.writer),
+        Cell::Text(&entry.commit.to_string()),
+        file.into(),
+        Cell::Text(&entry.line()),
+    ])
 }
 
 /// The Merkle leaves of either log.

@@ -15,7 +15,8 @@ mod sorter;
 
 use chrono::{DateTime, Utc};
 use frame::Frame;
-pub use parameters::Parameter;
+pub use log::log_row;
+pub use parameters::{FILTERS, Parameter};
 use permlog_domain::{Refusal, Timestamp, When, Zone, choose_from, quoted};
 use permlog_store::Log;
 pub(crate) use rows::columns;
@@ -236,6 +237,7 @@ impl Engine {
         };
         report.from = report.from.map(|from| When::Instant(from.start(zone)));
         report.position.get_or_insert(end);
+        self.check_filters(&report)?;
         let range = report.time_range();
         if range.start > range.end {
             let (from, to) = (range.start, range.end);
@@ -244,6 +246,11 @@ impl Engine {
             )));
         }
         Ok(report)
+    }
+
+    /// Fails if a filter names what the log has never named.
+    pub fn check_filters(&self, report: &Report) -> Result<()> {
+        Frame::new(self, report, &self.published().index, &Progress::default()).map(drop)
     }
 
     /// Streams the rows of a pinned report. It blocks.

@@ -33,7 +33,7 @@ pub enum Parameter {
 
 use Parameter as P;
 
-const FILTERS: &[Parameter] = &[P::User, P::Group, P::Unit, P::Type, P::Record, P::Action];
+pub const FILTERS: &[Parameter] = &[P::User, P::Group, P::Unit, P::Type, P::Record, P::Action];
 
 impl Parameter {
     pub fn name(self) -> &'static str {
@@ -193,7 +193,7 @@ impl Report {
         self.choices.iter().filter(move |(given, _)| *given == parameter).map(|(_, value)| value.as_str())
     }
 
-    pub(super) fn is(&self, parameter: Parameter) -> bool {
+    pub(crate) fn is(&self, parameter: Parameter) -> bool {
         self.values(parameter).next().is_some()
     }
 

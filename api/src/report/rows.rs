@@ -145,11 +145,16 @@ impl<'a> Row<'a> {
         if let (Some(Column { shape: Shape::Line, .. }), Some(line)) = (self.columns.last(), self.cells.last()) {
             return line.write_plain(out);
         }
+        self.write_columns(out);
+    }
+
+    /// An object with every column, also where the row has a line of its own.
+    pub(crate) fn write_columns(&self, out: &mut Vec<u8>) {
         for (index, (column, cell)) in self.columns.iter().zip(self.cells).enumerate() {
             out.extend_from_slice(if index == 0 { b"{\"" } else { b",\"" });
             out.extend_from_slice(column.name.as_bytes());
             out.extend_from_slice(b"\":");
-            cell.write_json(out);
+            if column.shape == Shape::Line { cell.write_plain(out) } else { cell.write_json(out) }
         }
         out.push(b'}');
     }

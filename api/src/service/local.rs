@@ -59,7 +59,7 @@ impl Service for Local {
 
     fn answer(&self, questions: &[Result<Query<'_>, Refusal>], out: &mut Vec<u8>) -> Result<usize> {
         let batching = Batching { caller: &self.caller, terminator: b'\n', max_bytes: usize::MAX };
-        self.engine.wait(self.engine.answer_all(questions, batching, out))
+        Ok(self.engine.wait(self.engine.answer_all(questions, batching, out))?.errors)
     }
 
     fn pin(&self, report: Report) -> Result<Report> {

@@ -1,6 +1,7 @@
 //! What the commands need from a store, whether it is opened here or reached through a server.
 
 mod local;
+mod remote;
 
 use std::io::Write;
 
@@ -8,6 +9,7 @@ pub use local::Local;
 use permlog_domain::{Refusal, Timestamp};
 use permlog_projections::Index;
 use permlog_store::{Log, Profile};
+pub use remote::Remote;
 use uuid::Uuid;
 
 use crate::{

@@ -1,0 +1,91 @@
+//! `serve`.
+
+use std::{
+    io::{self, IsTerminal},
+    path::Path,
+    sync::Arc,
+    time::Duration,
+};
+
+use tracing::Level;
+use tracing_subscriber::{filter::Targets, prelude::*};
+
+use super::{Context, Outcome};
+use crate::{
+    ErrorKind, Options, Result,
+    engine::{Engine, Location},
+    http::{Listener, Settings, Tls},
+    tokens::{NewToken, Scope},
+};
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum LogFormat {
+    Text,
+    Json,
+}
+
+#[derive(clap::Args)]
+pub struct ServeArgs {
+    /// Where to listen
+    #[arg(long, default_value = "127.0.0.1:7376", value_name = "HOST:PORT")]
+    listen: String,
+    /// [default: text in a terminal, else json]
+    #[arg(long, value_name = "text|json", hide_possible_values = true)]
+    log_format: Option<LogFormat>,
+    /// PostgreSQL: refuse questions about the present once the head has not been confirmed for this long
+    #[arg(long, default_value_t = 2000, value_name = "MILLISECONDS", value_parser = clap::value_parser!(u32).range(50..))]
+    max_staleness: u32,
+    #[command(flatten)]
+    tls: Tls,
+    #[command(flatten)]
+    settings: Settings,
+}
+
+impl ServeArgs {
+    pub fn start_logging(&self) {
+        let is_text = self.log_format.map_or(io::stderr().is_terminal(), |format| format == LogFormat::Text);
+        let lines =
+            tracing_subscriber::fmt::layer().with_writer(io::stderr).with_target(false).log_internal_errors(false);
+        let lines = if is_text {
+            lines.boxed()
+        } else {
+            lines.json().flatten_event(true).with_current_span(false).with_span_list(false).boxed()
+        };
+        tracing_subscriber::registry()
+            .with(lines.with_filter(Targets::new().with_target("permlog", Level::INFO)))
+            .init();
+    }
+}
+
+pub fn run(context: &Context, args: ServeArgs) -> Result<Outcome> {
+    serve(context, &context.store(), args, |engine, _| {
+        if engine.wait(engine.tokens())?.iter().any(|stored| stored.token.may(Scope::Admin)) {
+            return Ok(());
+        }
+        let admin = NewToken { name: "admin".into(), scopes: vec![Scope::Admin], expires_at: None };
+        match engine.wait(engine.create_token(admin, engine.options.writer_name())) {
+            Ok(secret) => context.print(format_args!("The admin token, shown only this once: {secret}")),
+            // Another server on the same database was first.
+            Err(error) if error.kind() == ErrorKind::Conflict => Ok(()),
+            Err(error) => Err(error),
+        }
+    })
+}
+
+/// `prepare` gets the open store and the server's URL, before anything is served.
+pub fn serve(
+    context: &Context,
+    store: &Path,
+    args: ServeArgs,
+    prepare: impl FnOnce(&Arc<Engine>, &str) -> Result<()>,
+) -> Result<Outcome> {
+    let options = Options { max_staleness: Duration::from_millis(args.max_staleness.into()), ..context.options(true) };
+    let engine = context.runtime.block_on(Engine::open(&Location::parse(store)?, options))?;
+    super::terminal::clear_progress();
+    // Bound before a token is made, so that a port in use does not cost the one sight of it.
+    let listener = context.runtime.block_on(Listener::bind(&args.listen, &args.tls))?;
+    prepare(&engine, &listener.url())?;
+    context.runtime.block_on(listener.serve(engine.clone(), args.settings))?;
+    context.runtime.block_on(engine.flush(true)).unwrap_or_else(|error| tracing::warn!("{error}"));
+    Ok(Outcome::Done)
+}

@@ -1,0 +1,80 @@
+//! Tokens, backups and profiles.
+
+use axum::extract::State;
+use serde_json::json;
+
+use super::{
+    App, Reply,
+    auth::{Admin, AnyCaller, Auditor},
+    events::JSON_LINES,
+    extract::{Segment, Text, json, typed},
+    work::streamed,
+};
+use crate::{
+    Error, ErrorKind, Result,
+    service::Service,
+    tokens::{NewToken, Token},
+};
+
+/// Describe the caller's own token
+#[utoipa::path(get, path = "/v1/whoami", tag = "tokens", security(("token" = [])), responses((status = 200, description = "The token", body = Token)))]
+pub async fn whoami(caller: AnyCaller) -> Reply {
+    json(&caller.token)
+}
+
+/// List the tokens, without their secrets
+#[utoipa::path(get, path = "/v1/tokens", tag = "tokens", security(("token" = ["admin"])), responses((status = 200, description = "`tokens`", body = Object)))]
+pub async fn tokens(State(app): State<App>, _: Admin) -> Reply {
+    json(&json!({ "tokens": Vec::from_iter(app.engine.tokens().await?.into_iter().map(|stored| stored.token)) }))
+}
+
+/// Runs to its end even if the client goes, so that this server never lags behind its own change.
+async fn change_tokens<T: Send + 'static>(
+    app: App,
+    change: impl Future<Output = Result<T>> + Send + 'static,
+) -> Result<T> {
+    let changing = tokio::spawn(async move {
+        let outcome = change.await;
+        app.refresh_tokens().await.and(outcome)
+    });
+    changing.await.map_err(|cause| Error::new(ErrorKind::OutcomeUnknown, cause))?
+}
+
+/// Create a token; its secret is shown only this once
+#[utoipa::path(post, path = "/v1/tokens", tag = "tokens", security(("token" = ["admin"])), request_body = NewToken,
+    responses((status = 200, description = "`name` and `token`", body = Object)))]
+pub async fn create_token(State(app): State<App>, caller: Admin, body: Text) -> Reply {
+    let (new, engine): (NewToken, _) = (body.parse()?, app.engine.clone());
+    let name = new.name.clone();
+    let secret = change_tokens(app, async move { engine.create_token(new, caller.token.name.clone()).await }).await?;
+    json(&json!({ "name": name, "token": secret }))
+}
+
+/// Revoke a token
+#[utoipa::path(delete, path = "/v1/tokens/{name}", tag = "tokens", security(("token" = ["admin"])), params(("name" = String, Path)),
+    responses((status = 200, description = "`revoked`", body = Object)))]
+pub async fn revoke_token(State(app): State<App>, caller: Admin, Segment(name): Segment) -> Reply {
+    let (reply, engine) = (json!({ "revoked": name }), app.engine.clone());
+    change_tokens(app, async move { engine.revoke_token(&name, caller.token.name.clone()).await }).await?;
+    json(&reply)
+}
+
+/// Stream a backup of the whole store
+#[utoipa::path(get, path = "/v1/backup", tag = "evidence", security(("token" = ["admin"])),
+    responses((status = 200, description = "What `permlog restore` reads", body = String, content_type = "application/x-ndjson")))]
+pub async fn backup(State(app): State<App>, caller: Admin) -> Reply {
+    Ok(typed(JSON_LINES, streamed(&app, &caller, |service, out| service.backup(out)).await?))
+}
+
+/// List the users' present profiles, whole
+///
+/// Their salts are left out: with a salt, an erased profile could be guessed from its hash.
+#[utoipa::path(get, path = "/v1/profiles", tag = "reports", security(("token" = ["audit"])), responses((status = 200, description = "`profiles`", body = Object)))]
+pub async fn profiles(State(app): State<App>, caller: Auditor) -> Reply {
+    let listing = app.long(&caller, |service| {
+        let profiles = service.engine.wait(service.engine.store.profiles(None))?.into_iter();
+        let shown = profiles.map(|of| json!({ "user": of.user, "position": of.position, "name": of.name, "username": of.username, "email": of.email }));
+        Ok(json!({ "profiles": Vec::from_iter(shown) }))
+    });
+    json(&listing.await?)
+}

@@ -1,0 +1,166 @@
+//! Who is calling, and whether they may.
+
+use std::{
+    ops::Deref,
+    sync::{Arc, PoisonError, RwLock},
+    time::Duration,
+};
+
+use axum::{
+    extract::FromRequestParts,
+    http::{StatusCode, header, request::Parts},
+};
+use foldhash::HashMap;
+use permlog_store::Log;
+use subtle::ConstantTimeEq;
+
+use super::{App, Problem, Reply, Server};
+use crate::{
+    Error, Result,
+    tokens::{Scope, Token, digest},
+};
+
+/// How often the tokens of a shared store are read again, if its journal has grown.
+const REFRESH: Duration = Duration::from_millis(200);
+
+pub struct Bearer {
+    pub token: Token,
+    pub cursor_key: String,
+    digest: [u8; 32],
+}
+
+impl Bearer {
+    pub fn needs(&self, scope: Scope, purpose: &str) -> Reply<()> {
+        if self.token.may(scope) {
+            return Ok(());
+        }
+        let (name, scope) = (&self.token.name, scope.name());
+        Err(Problem::new(
+            StatusCode::FORBIDDEN,
+            format!("the token {name:?} lacks the scope {scope}, which {purpose} needs; use a token that has it"),
+        ))
+    }
+
+    pub fn may_see(&self, is_past: bool) -> Reply<()> {
+        if is_past { self.needs(Scope::Audit, "a question with as_of or position") } else { Ok(()) }
+    }
+}
+
+fn short(digest: &[u8; 32]) -> [u8; 8] {
+    std::array::from_fn(|index| digest[index])
+}
+
+#[derive(Default)]
+pub struct Bearers {
+    /// By the start of the secret's hash, which says nothing about the secret.
+    known: RwLock<HashMap<[u8; 8], Arc<Bearer>>>,
+    /// The journal's size when they were read. Every change to a token is in the journal.
+    read_at: tokio::sync::Mutex<Option<u64>>,
+}
+
+impl Bearers {
+    fn find(&self, digest: &[u8; 32]) -> Option<Arc<Bearer>> {
+        let known = self.known.read().unwrap_or_else(PoisonError::into_inner);
+        known.get(&short(digest)).filter(|bearer| bearer.digest.ct_eq(digest).into()).cloned()
+    }
+}
+
+impl Server {
+    pub(super) async fn refresh_tokens(&self) -> Result<()> {
+        let mut read_at = self.bearers.read_at.lock().await;
+        let size = self.engine.published().head.size(Log::Journal);
+        if *read_at != Some(size) {
+            let mut known = HashMap::default();
+            for stored in self.engine.tokens().await? {
+                let mut digest = [0; 32];
+                hex::decode_to_slice(&stored.sha256, &mut digest)
+                    .map_err(|_| Error::damaged("a token cannot be read"))?;
+                known.insert(
+                    short(&digest),
+                    Arc::new(Bearer { token: stored.token, cursor_key: stored.cursor_key, digest }),
+                );
+            }
+            *self.bearers.known.write().unwrap_or_else(PoisonError::into_inner) = known;
+            *read_at = Some(size);
+        }
+        Ok(())
+    }
+
+    /// For what outlasts a request, such as a feed.
+    pub(super) fn still_admits(&self, bearer: &Bearer) -> Reply<()> {
+        self.admit(self.bearers.find(&bearer.digest)).map(drop)
+    }
+
+    fn admit(&self, bearer: Option<Arc<Bearer>>) -> Reply<Arc<Bearer>> {
+        let refuse = |state| {
+            Problem::new(StatusCode::UNAUTHORIZED, format!("this token is {state}; `permlog token create` makes one"))
+        };
+        let bearer = bearer.ok_or_else(|| refuse("unknown"))?;
+        match bearer.token.status(chrono::Utc::now().into()) {
+            "active" => Ok(bearer),
+            state => Err(refuse(state)),
+        }
+    }
+
+    async fn authenticate(&self, parts: &Parts) -> Reply<Arc<Bearer>> {
+        let credentials =
+            parts.headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
+        let Some((_, secret)) = credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")) else {
+            return Err(Problem::new(
+                StatusCode::UNAUTHORIZED,
+                "send a token in the header `Authorization: Bearer TOKEN`",
+            ));
+        };
+        let digest = digest(secret.trim());
+        let mut bearer = self.bearers.find(&digest);
+        if bearer.is_none() && self.engine.store.is_shared() {
+            // Another server may have made it a moment ago.
+            let look_again = Box::pin(async {
+                self.engine.follow(false).await?;
+                self.refresh_tokens().await
+            });
+            let _ = tokio::time::timeout(5 * REFRESH, look_again).await;
+            bearer = self.bearers.find(&digest);
+        }
+        self.admit(bearer)
+    }
+}
+
+pub fn follow_tokens(app: &App) {
+    let (weak, is_shared) = (Arc::downgrade(app), app.engine.store.is_shared());
+    tokio::spawn(async move {
+        while let Some(app) = weak.upgrade().filter(|_| is_shared) {
+            // The follower reports a database that cannot be reached.
+            let _ = app.refresh_tokens().await;
+            drop(app);
+            tokio::time::sleep(REFRESH).await;
+        }
+    });
+}
+
+/// A caller whose token has the scope at this index of `Scope::ALL`. Past its end: any token.
+pub struct Caller<const SCOPE: usize>(pub Arc<Bearer>);
+
+pub type Checker = Caller<{ Scope::Check as usize }>;
+pub type Auditor = Caller<{ Scope::Audit as usize }>;
+pub type Writer = Caller<{ Scope::Write as usize }>;
+pub type Admin = Caller<{ Scope::Admin as usize }>;
+pub type AnyCaller = Caller<{ Scope::ALL.len() }>;
+
+impl<const SCOPE: usize> Deref for Caller<SCOPE> {
+    type Target = Bearer;
+
+    fn deref(&self) -> &Bearer {
+        &self.0
+    }
+}
+
+impl<const SCOPE: usize> FromRequestParts<App> for Caller<SCOPE> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Reply<Self> {
+        let bearer = app.authenticate(parts).await?;
+        Scope::ALL.get(SCOPE).map_or(Ok(()), |scope| bearer.needs(*scope, "this route"))?;
+        Ok(Self(bearer))
+    }
+}

@@ -1,0 +1,294 @@
+//! Server-sent events. Each feed reads the log at its consumer's pace, so a slow one holds up nobody and misses nothing.
+
+use std::{
+    collections::BTreeSet,
+    convert::Infallible,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use axum::{
+    body::{Body, Bytes},
+    extract::State,
+    http::HeaderMap,
+};
+use futures_util::stream;
+use permlog_domain::{Position, Timestamp, When};
+use permlog_projections::{Moment, history::Period};
+use permlog_store::Log;
+use serde::Deserialize;
+use tokio::sync::{mpsc, watch};
+use utoipa::{IntoParams, openapi::path};
+
+use super::{
+    App, Problem, Reply,
+    auth::{Auditor, Bearer},
+    extract::{Parameters, typed},
+    reports::{Pairs, described, document},
+    work::{spawn_humble, turn},
+};
+use crate::{
+    AsOf, Error, ErrorKind, Report, Result, Row,
+    engine::Published,
+    progress::Progress,
+    report::{Cell, FILTERS, Kind},
+};
+
+/// The longest pause: it bounds how late an expiry or a revoked token is noticed.
+const TICK: Duration = Duration::from_millis(250);
+const KEEP_ALIVE: Duration = Duration::from_secs(15);
+const CHUNK_BYTES: usize = 32 * 1024;
+/// A feed that is far behind catches up in steps of about this many events.
+const EVENTS_PER_STEP: Position = 100_000;
+
+struct Feed {
+    app: App,
+    caller: Arc<Bearer>,
+    sender: mpsc::Sender<Bytes>,
+    changes: watch::Receiver<()>,
+    buffer: Vec<u8>,
+    sent_at: Instant,
+}
+
+fn ended() -> Error {
+    Error::new(ErrorKind::Closed, "the feed has ended")
+}
+
+impl Feed {
+    async fn open(app: App, caller: Auditor, run: impl FnOnce(&mut Self) -> Result<()> + Send + 'static) -> Reply {
+        let (permit, (sender, mut chunks)) = (turn(&app.feeds, "feeds").await?, mpsc::channel(2));
+        let changes = app.engine.subscribe();
+        let mut feed = Self { app, caller: caller.0, sender, changes, buffer: Vec::new(), sent_at: Instant::now() };
+        spawn_humble(move || {
+            if let Some(error) = run(&mut feed).err().filter(|error| error.kind() != ErrorKind::Closed) {
+                let problem = format!("event: error\ndata: {}\n\n", serde_json::json!(Problem::from(error)));
+                let _ =
+                    feed.app.engine.wait(feed.sender.send_timeout(problem.into(), feed.app.settings.limits.timeout()));
+            }
+            drop(permit);
+        })?;
+        let body =
+            stream::poll_fn(move |context| chunks.poll_recv(context).map(|chunk| chunk.map(Ok::<_, Infallible>)));
+        let mut response = typed("text/event-stream", Body::from_stream(body));
+        // Tells nginx to pass each message on at once.
+        response.headers_mut().insert("x-accel-buffering", axum::http::HeaderValue::from_static("no"));
+        Ok(response)
+    }
+
+    fn message(&mut self, id: impl std::fmt::Display, write_data: impl FnOnce(&mut Vec<u8>)) -> Result<()> {
+        self.buffer.extend_from_slice(format!("id: {id}\ndata: ").as_bytes());
+        write_data(&mut self.buffer);
+        self.buffer.extend_from_slice(b"\n\n");
+        if self.buffer.len() >= CHUNK_BYTES { self.flush() } else { Ok(()) }
+    }
+
+    /// A block without data moves a client's Last-Event-ID on, and gives it no message.
+    fn mark(&mut self, id: impl std::fmt::Display) -> Result<()> {
+        self.buffer.extend_from_slice(format!("id: {id}\n\n").as_bytes());
+        self.flush()
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        loop {
+            self.app
+                .still_admits(&self.caller)
+                .map_err(|problem| Error::new(ErrorKind::Unauthorized, problem.detail))?;
+            if self.app.stopping.is_cancelled() || self.sender.is_closed() {
+                return Err(ended());
+            }
+            if self.buffer.is_empty() {
+                return Ok(());
+            }
+            if let Ok(slot) = self.app.engine.wait(async { tokio::time::timeout(TICK, self.sender.reserve()).await }) {
+                slot.map_err(|_| ended())?.send(std::mem::take(&mut self.buffer).into());
+                self.sent_at = Instant::now();
+            }
+        }
+    }
+
+    fn pause(&mut self) -> Result<()> {
+        if self.sent_at.elapsed() >= KEEP_ALIVE {
+            self.buffer.extend_from_slice(b": alive\n\n");
+        }
+        self.flush()?;
+        let _ = self.app.engine.wait(async { tokio::time::timeout(TICK, self.changes.changed()).await });
+        Ok(())
+    }
+
+    /// Fails once this server cannot tell that it is up to date, so that silence always means "no change".
+    fn present(&self) -> Result<(Arc<Published>, Moment)> {
+        self.app.engine.wait(self.app.engine.moment(&AsOf::now()))
+    }
+}
+
+fn last_event_id(headers: &HeaderMap) -> Option<String> {
+    headers
+        .get("last-event-id")
+        .filter(|id| !id.is_empty())
+        .map(|id| String::from_utf8_lossy(id.as_bytes()).into_owned())
+}
+
+fn bad_start() -> Problem {
+    Problem::bad_request("`after` and Last-Event-ID take a position, or the id of one of this feed's messages")
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct Start {
+    /// Start after this position; 0 is the beginning. Default: the end. Last-Event-ID overrides it.
+    after: Option<u64>,
+}
+
+/// Follow the events
+///
+/// Each message's id is the position, and its data the exported line.
+#[utoipa::path(get, path = "/v1/feed/events", tag = "feeds", security(("token" = ["audit"])), params(Start),
+    responses((status = 200, description = "An endless stream", body = String, content_type = "text/event-stream")))]
+pub async fn events(
+    State(app): State<App>,
+    caller: Auditor,
+    headers: HeaderMap,
+    Parameters(start): Parameters<Start>,
+) -> Reply {
+    let after = last_event_id(&headers).map(|id| id.parse().map_err(|_| bad_start())).transpose()?.or(start.after);
+    let mut sent = u64::from(app.engine.moment(&after.map_or(AsOf::now(), AsOf::position)).await?.1.position);
+    Feed::open(app, caller, move |feed| {
+        let engine = feed.app.engine.clone();
+        feed.mark(sent)?;
+        loop {
+            let end = feed.present()?.0.position();
+            engine.each_line(Log::Events, (sent + 1, end), false, |position, line| {
+                feed.message(position, |out| out.extend_from_slice(line))
+            })?;
+            sent = end;
+            feed.pause()?;
+        }
+    })
+    .await
+}
+
+/// A stretch of history, and how many of its changes have been sent. It is all that resuming needs.
+#[derive(Clone, Copy)]
+struct Step {
+    first: Moment,
+    last: Moment,
+    sent: u64,
+}
+
+impl std::fmt::Display for Step {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { first, last, sent } = self;
+        write!(f, "{}_{}_{}_{}_{sent}", first.position, first.time.micros(), last.position, last.time.micros())
+    }
+}
+
+impl Step {
+    fn at(moment: Moment) -> Self {
+        Self { first: moment, last: moment, sent: 0 }
+    }
+
+    async fn read(app: &App, id: Option<String>) -> Reply<Self> {
+        let moment = async |as_of| Reply::Ok(app.engine.moment(&as_of).await?.1);
+        let Some(id) = id else { return Ok(Self::at(moment(AsOf::now()).await?)) };
+        let numbers: Vec<i64> = id.split('_').map(str::parse).collect::<Result<_, _>>().map_err(|_| bad_start())?;
+        let pinned = |position: i64, time| AsOf {
+            time: Some(When::Instant(Timestamp::from_micros(time))),
+            ..AsOf::position(position.cast_unsigned())
+        };
+        let step = match numbers[..] {
+            [position @ 0..=i64::MAX] => Self::at(moment(AsOf::position(position.cast_unsigned())).await?),
+            [first @ 0..=i64::MAX, from, last @ 0..=i64::MAX, to, sent @ 0..=i64::MAX] => Self {
+                first: moment(pinned(first, from)).await?,
+                last: moment(pinned(last, to)).await?,
+                sent: sent.cast_unsigned(),
+            },
+            _ => return Err(bad_start()),
+        };
+        Some(step)
+            .filter(|step| step.first.position <= step.last.position && step.first.time <= step.last.time)
+            .ok_or_else(bad_start)
+    }
+}
+
+struct Filters;
+
+impl IntoParams for Filters {
+    fn into_params(_: impl Fn() -> Option<path::ParameterIn>) -> Vec<path::Parameter> {
+        document(FILTERS.iter().copied())
+    }
+}
+
+/// Follow the changes of effective access, expiries included
+///
+/// Each message's data is a row of a diff: `change` is `gained` or `lost`.
+#[utoipa::path(get, path = "/v1/feed/access", tag = "feeds", security(("token" = ["audit"])),
+    params(Filters, ("after" = Option<String>, Query, nullable = false, description = "A position, or a message's id. Default: now. Last-Event-ID overrides it")),
+    responses((status = 200, description = "An endless stream", body = String, content_type = "text/event-stream")))]
+pub async fn access(State(app): State<App>, caller: Auditor, headers: HeaderMap, Parameters(pairs): Pairs) -> Reply {
+    if let Some((name, _)) =
+        pairs.iter().find(|(name, _)| name != "after" && !FILTERS.iter().any(|filter| filter.name() == name))
+    {
+        return Err(Problem::bad_request(format!(
+            "this feed has no parameter {name:?}; it takes after, user, group, unit, type, record and action"
+        )));
+    }
+    let (report, [after]) = described(Kind::Diff, pairs, ["after"])?;
+    let (report, step) =
+        (report.with("all_changes", "true")?, Step::read(&app, last_event_id(&headers).or(after)).await?);
+    app.engine.check_filters(&report)?;
+    Feed::open(app, caller, move |feed| follow_access(feed, &report, step)).await
+}
+
+fn follow_access(feed: &mut Feed, report: &Report, mut step: Step) -> Result<()> {
+    let engine = feed.app.engine.clone();
+    feed.mark(step)?;
+    let mut expiries: BTreeSet<Timestamp> = engine.published().index.view(step.last).expiries().collect();
+    loop {
+        let began = Instant::now();
+        send_changes(feed, report, step)?;
+        // A feed of a whole type may be costly; it leaves at least half the time to others.
+        std::thread::sleep(began.elapsed().min(TICK));
+        let (published, now) = loop {
+            let (published, now) = feed.present()?;
+            if now.position > step.last.position || expiries.first().is_some_and(|expiry| *expiry <= now.time) {
+                break (published, now);
+            }
+            feed.pause()?;
+        };
+        // Events of one instant count together, so a step never ends between them.
+        let far =
+            published.index.time_of(step.last.position.saturating_add(EVENTS_PER_STEP)).filter(|time| *time < now.time);
+        let last = far.map_or(now, |time| published.index.moment(time.max(step.last.time), now.position));
+        step = Step { first: step.last, last, sent: 0 };
+        engine.each_entry((u64::from(step.first.position) + 1, last.position.into()), false, |entry| {
+            expiries.extend(entry.event.until());
+            Ok(())
+        })?;
+        expiries = expiries.split_off(&last.time.plus_micros(1));
+    }
+}
+
+fn send_changes(feed: &mut Feed, report: &Report, step: Step) -> Result<()> {
+    if step.first == step.last {
+        return Ok(());
+    }
+    let (engine, sender, mut sent) = (feed.app.engine.clone(), feed.sender.clone(), 0);
+    let progress = Progress::new(move |_, _, _| if sender.is_closed() { Err(ended()) } else { Ok(()) });
+    let published = engine.published();
+    let mut sink = |cells: &[Cell<'_>]| {
+        sent += 1;
+        if sent <= step.sent {
+            Ok(())
+        } else {
+            feed.message(Step { sent, ..step }, |out| Row { columns: report.columns(), cells }.write_json(out))
+        }
+    };
+    engine.change_rows(
+        report,
+        Period { index: &published.index, first: step.first, last: step.last },
+        &mut sink,
+        &progress,
+    )?;
+    feed.flush()
+}

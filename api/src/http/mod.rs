@@ -1,0 +1,171 @@
+//! The HTTP server. `docs/http.md` is its manual, and `/openapi.json` is generated from these handlers.
+
+mod admin;
+mod auth;
+mod authzen;
+mod cursor;
+mod events;
+mod evidence;
+mod extract;
+mod feed;
+mod listen;
+mod observe;
+mod problem;
+mod query;
+mod reports;
+mod schema;
+mod work;
+
+use std::{sync::Arc, time::Duration};
+
+use axum::{Router, http::StatusCode, middleware, routing::get};
+pub use listen::{Listener, Tls};
+use problem::Problem;
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+use crate::{Result, engine::Engine};
+
+#[derive(clap::Args, Clone)]
+#[command(next_help_heading = "Limits")]
+pub struct Limits {
+    /// Largest JSON body
+    #[arg(long, default_value_t = 32, value_name = "MIB")]
+    pub max_body: u32,
+    /// Largest body of events as JSON Lines
+    #[arg(long, default_value_t = 512, value_name = "MIB")]
+    pub max_bulk: u32,
+    /// Most questions in one request
+    #[arg(long, default_value_t = 10_000, value_name = "N")]
+    pub max_batch: u32,
+    /// Most requests at once
+    #[arg(long, default_value_t = 1024, value_name = "N")]
+    pub max_requests: u32,
+    /// Most reports, exports, backups and verifications at once
+    #[arg(long, default_value_t = 4, value_name = "N")]
+    pub max_reports: u32,
+    /// Most open feeds
+    #[arg(long, default_value_t = 128, value_name = "N")]
+    pub max_feeds: u32,
+    /// Longest silence of a client, and longest wait for an answer to a question
+    #[arg(long, default_value_t = 30, value_name = "SECONDS")]
+    pub timeout: u32,
+    /// Longest run of a report, export, backup or verification
+    #[arg(long, default_value_t = 3600, value_name = "SECONDS")]
+    pub report_timeout: u32,
+}
+
+impl Limits {
+    fn timeout(&self) -> Duration {
+        Duration::from_secs(self.timeout.into())
+    }
+}
+
+#[derive(clap::Args, Clone)]
+pub struct Settings {
+    /// Put every check in the journal; an answer is sent only once its entry is durable
+    #[arg(long)]
+    pub record_decisions: bool,
+    /// Log every request, and not only writes and failures
+    #[arg(long)]
+    pub log_requests: bool,
+    /// The address by which clients know this server, for AuthZEN discovery [default: from the request]
+    #[arg(long, value_name = "URL")]
+    pub public_url: Option<String>,
+    #[command(flatten)]
+    pub limits: Limits,
+}
+
+/// How many bodies over a mebibyte may be in memory at once.
+const LARGE_BODIES: usize = 8;
+
+pub struct Server {
+    engine: Arc<Engine>,
+    settings: Settings,
+    scheme: &'static str,
+    bearers: auth::Bearers,
+    metrics: observe::Metrics,
+    requests: Semaphore,
+    large_bodies: Arc<Semaphore>,
+    reports: Arc<Semaphore>,
+    feeds: Arc<Semaphore>,
+    stopping: CancellationToken,
+}
+
+type App = Arc<Server>;
+type Reply<T = axum::response::Response> = Result<T, Problem>;
+
+impl Server {
+    async fn new(engine: Arc<Engine>, settings: Settings, scheme: &'static str) -> Result<App> {
+        let permits = |count: u32| Semaphore::new(count as usize);
+        let server = Arc::new(Self {
+            bearers: auth::Bearers::default(),
+            metrics: observe::Metrics::new(),
+            requests: permits(settings.limits.max_requests),
+            large_bodies: Arc::new(Semaphore::new(LARGE_BODIES)),
+            reports: Arc::new(permits(settings.limits.max_reports)),
+            feeds: Arc::new(permits(settings.limits.max_feeds)),
+            stopping: CancellationToken::new(),
+            engine,
+            settings,
+            scheme,
+        });
+        server.refresh_tokens().await?;
+        auth::follow_tokens(&server);
+        Ok(server)
+    }
+}
+
+fn router(app: &App) -> Router {
+    let (routes, mut api) = OpenApiRouter::new()
+        .routes(routes!(query::query))
+        .routes(routes!(query::batch))
+        .routes(routes!(query::plan))
+        .routes(routes!(events::append))
+        .routes(routes!(events::dry_run))
+        .routes(routes!(authzen::evaluation))
+        .routes(routes!(authzen::evaluations))
+        .routes(routes!(authzen::search_subject))
+        .routes(routes!(authzen::search_resource))
+        .routes(routes!(authzen::search_action))
+        .routes(routes!(authzen::configuration))
+        .routes(routes!(feed::events))
+        .routes(routes!(feed::access))
+        .routes(routes!(reports::log))
+        .routes(routes!(reports::decisions))
+        .routes(routes!(reports::download))
+        .routes(routes!(reports::page))
+        .routes(routes!(reports::pin))
+        .routes(routes!(reports::manifest))
+        .routes(routes!(evidence::replay))
+        .routes(routes!(evidence::head))
+        .routes(routes!(evidence::checkpoint))
+        .routes(routes!(evidence::keys))
+        .routes(routes!(evidence::inclusion))
+        .routes(routes!(evidence::consistency))
+        .routes(routes!(evidence::verify))
+        .routes(routes!(admin::backup))
+        .routes(routes!(admin::profiles))
+        .routes(routes!(admin::whoami))
+        .routes(routes!(admin::tokens, admin::create_token))
+        .routes(routes!(admin::revoke_token))
+        .routes(routes!(observe::health))
+        .routes(routes!(observe::readiness))
+        .routes(routes!(observe::metrics))
+        .split_for_parts();
+    api.info = utoipa::openapi::Info::new("permlog", env!("CARGO_PKG_VERSION"));
+    let components = api.components.get_or_insert_default();
+    components.add_security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
+    problem::document(&mut api);
+    let api = axum::body::Bytes::from(api.to_json().unwrap_or_default());
+    routes
+        .route("/openapi.json", get(async || extract::json_bytes(api)))
+        .fallback(async || Problem::new(StatusCode::NOT_FOUND, "there is no such route; /openapi.json lists them"))
+        .method_not_allowed_fallback(async || {
+            Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route takes another method; see the Allow header")
+        })
+        .layer(middleware::from_fn_with_state(app.clone(), observe::around))
+        .with_state(app.clone())
+}

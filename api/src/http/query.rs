@@ -1,0 +1,153 @@
+//! Questions: one, many, or as a condition for the caller's own database.
+
+use axum::{extract::State, http::StatusCode};
+use permlog_domain::{Class, Space, Standing, State as _, organization_filter};
+use permlog_projections::plan::{self, Condition};
+use serde::Deserialize;
+use serde_json::{json, value::RawValue};
+
+use super::{
+    App, Problem, Reply, Server,
+    auth::{Bearer, Checker},
+    cursor::{self, Page},
+    extract::{Text, json, json_bytes},
+    schema,
+};
+use crate::{
+    query::{Answer, Ask, Batching, Defaults, Query},
+    sql,
+    tokens::Scope,
+};
+
+/// A batch of checks in a smaller body than this is done sooner than it could be handed to another thread.
+pub const SMALL_BATCH_BYTES: usize = 16 * 1024;
+const MAX_BATCH_ANSWER_BYTES: usize = 256 * 1024 * 1024;
+
+impl Server {
+    /// Refuses what the token may not ask, and marks what this server records.
+    fn permit(&self, caller: &Bearer, query: &mut Query<'_>) -> Reply<()> {
+        query.record |= self.settings.record_decisions && query.ask == Ask::Check;
+        caller.may_see(query.as_of.is_past())?;
+        if query.explain || query.names {
+            caller.needs(Scope::Audit, "a question with explain or names")
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(super) fn limit_batch(&self, length: usize) -> Reply<()> {
+        match self.settings.limits.max_batch {
+            limit if length > limit as usize => Err(Problem::new(
+                StatusCode::PAYLOAD_TOO_LARGE,
+                format!("{length} questions are over this server's limit of {limit} in one request; split them"),
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn count_checks(&self, decided: [u64; 2]) {
+        self.metrics
+            .checks
+            .iter()
+            .zip(decided)
+            .filter(|(_, count)| *count > 0)
+            .for_each(|(counter, count)| _ = counter.inc_by(count));
+    }
+}
+
+/// Runs work that may take milliseconds while this thread's other connections go on elsewhere.
+pub async fn aside<T>(is_long: bool, work: impl Future<Output = T>) -> T {
+    if is_long { tokio::task::block_in_place(|| tokio::runtime::Handle::current().block_on(work)) } else { work.await }
+}
+
+/// Answer one question
+///
+/// A list is whole, unless `limit` asks for a page. The scope `check` is enough for the present; `as_of`, `position`,
+/// `explain` and `names` need `audit`.
+#[utoipa::path(post, path = "/v1/query", tag = "questions", security(("token" = ["check"])), request_body = schema::Question,
+    responses((status = 200, description = "The answer", body = schema::Answer)))]
+pub async fn query(State(app): State<App>, caller: Checker, body: Text) -> Reply {
+    let (defaults, mut out) = (Defaults::default(), Vec::with_capacity(128));
+    if body.text.len() > permlog_domain::limits::MAX_LINE_BYTES {
+        return Err(Problem::new(
+            StatusCode::PAYLOAD_TOO_LARGE,
+            "this is too long for one question; many go to /v1/query/batch",
+        ));
+    }
+    let mut query = Query::parse(&body.text, &defaults)?;
+    app.permit(&caller, &mut query)?;
+    if query.ask == Ask::Check {
+        let allowed = app.in_time(async { Ok(app.engine.answer(&query, &caller.token.name, &mut out).await?) }).await?;
+        app.count_checks([u64::from(!allowed), u64::from(allowed)]);
+        return Ok(json_bytes(out));
+    }
+    if query.limit == Some(0) {
+        return Err(Problem::bad_request("\"limit\" must be at least 1; leave it out for the whole list"));
+    }
+    let list = aside(query.ask != Ask::Actions, async {
+        let (view, page) = app.in_time(cursor::locate(&app.engine, &caller, &query)).await?;
+        let mut answer = Answer::of(&query, &view);
+        page.inspect(|page| {
+            cursor::cut(&mut answer, Page { limit: query.limit.unwrap_or(page.limit), ..*page }, &caller, &query)
+        });
+        answer.enrich(&query).await?;
+        answer.write(&mut out);
+        Ok(json_bytes(out))
+    });
+    Box::pin(list).await
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Batch<'a> {
+    #[serde(borrow)]
+    questions: Vec<&'a RawValue>,
+}
+
+/// Answer many questions, in order
+///
+/// A bad question is answered `{"error": …}` and does not fail the others.
+#[utoipa::path(post, path = "/v1/query/batch", tag = "questions", security(("token" = ["check"])), request_body = schema::Questions,
+    responses((status = 200, description = "An answer for each", body = schema::Answers)))]
+pub async fn batch(State(app): State<App>, caller: Checker, body: Text) -> Reply {
+    let is_large = body.text.len() > SMALL_BATCH_BYTES;
+    aside(is_large, async {
+        let (Batch { questions }, defaults) = (body.parse()?, Defaults::default());
+        app.limit_batch(questions.len())?;
+        let mut questions: Vec<_> = questions.into_iter().map(|raw| Query::parse(raw.get(), &defaults)).collect();
+        questions.iter_mut().flatten().try_for_each(|query| app.permit(&caller, query))?;
+        let mut out = Vec::with_capacity(80 * questions.len() + 16);
+        out.extend_from_slice(b"{\"answers\":[");
+        let has_lists = questions.iter().flatten().any(|query| query.ask != Ask::Check);
+        let batching = Batching { caller: &caller.token.name, terminator: b',', max_bytes: MAX_BATCH_ANSWER_BYTES };
+        let answering = app.in_time(async { Ok(app.engine.answer_all(&questions, batching, &mut out).await?) });
+        app.count_checks(aside(has_lists && !is_large, answering).await?.decided);
+        out.pop_if(|last| *last == b',');
+        out.extend_from_slice(b"]}");
+        Ok(json_bytes(out))
+    })
+    .await
+}
+
+/// Give the condition that selects the records on which a user may do an action
+///
+/// It selects exactly what `what` lists, from a table whose columns hold the records' fields.
+#[utoipa::path(post, path = "/v1/plan", tag = "questions", security(("token" = ["check"])), request_body = schema::PlanRequest,
+    responses((status = 200, description = "The condition, as JSON and as SQL", body = schema::Plan)))]
+pub async fn plan(State(app): State<App>, caller: Checker, body: Text) -> Reply {
+    let schema::PlanRequest { user, action, r#type, organization, as_of, position, min_position, sql } =
+        body.parse()?;
+    let as_of = schema::as_of(as_of.as_deref(), position, min_position)?;
+    caller.may_see(as_of.is_past())?;
+    let view = app.in_time(async { Ok(app.engine.view(&as_of).await?) }).await?;
+    let condition = tokio::task::block_in_place(|| {
+        let state = view.state();
+        let (user, action, class) =
+            (state.id(Space::User, &user)?, state.id(Space::Action, &action)?, Class::named(&state, &r#type)?);
+        let standing = Standing::of(&state, user, class, action, organization_filter(&state, organization.as_deref()));
+        Some(plan::plan(&state, class, &standing))
+    });
+    let condition = condition.unwrap_or(Condition::Never);
+    let sql = sql::render(&condition, &sql.unwrap_or_default())?;
+    json(&json!({ "condition": condition, "sql": sql, "position": view.position(), "as_of": view.moment.time }))
+}

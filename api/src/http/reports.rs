@@ -1,0 +1,238 @@
+//! Reports and exports: whole and streamed, or a page at a time.
+
+use axum::{
+    extract::State,
+    http::{HeaderValue, StatusCode, header},
+};
+use base64::{Engine as _, prelude::BASE64_URL_SAFE_NO_PAD};
+use serde_json::json;
+use utoipa::{
+    IntoParams, PartialSchema,
+    openapi::path::{self, ParameterBuilder, ParameterIn},
+};
+
+use super::{
+    App, Problem, Reply,
+    auth::Auditor,
+    events::JSON_LINES,
+    extract::{Parameters, Segment, json, json_bytes, typed},
+    schema,
+    work::streamed,
+};
+use crate::{
+    Error, ErrorKind, Report, Result, Row,
+    export::{self, Format, Hashing, Manifest, parameters_json},
+    report::{Cell, Kind, Parameter},
+    service::Service,
+};
+
+const DEFAULT_PAGE_ROWS: u64 = 100;
+const MAX_PAGE_ROWS: u64 = 10_000;
+
+pub type Pairs = Parameters<Vec<(String, String)>>;
+
+pub fn document(parameters: impl IntoIterator<Item = Parameter>) -> Vec<path::Parameter> {
+    let describe = |parameter: Parameter| {
+        let schema = match parameter.help().0 {
+            _ if parameter.repeats() => Vec::<String>::schema(),
+            "N" => u64::schema(),
+            "" | "true|false" => bool::schema(),
+            _ => String::schema(),
+        };
+        let builder = ParameterBuilder::new().name(parameter.name()).parameter_in(ParameterIn::Query);
+        builder
+            .required(utoipa::openapi::Required::False)
+            .description(Some(parameter.help().1))
+            .schema(Some(schema))
+            .build()
+    };
+    parameters.into_iter().map(describe).collect()
+}
+
+/// Documents the parameters of `Kind::ALL[KIND]`. Past its end: the `report` of the path, and those of any report.
+struct Documented<const KIND: usize>;
+type OfAnyReport = Documented<{ Kind::ALL.len() }>;
+type OfLog = Documented<{ Kind::Log as usize }>;
+type OfDecisions = Documented<{ Kind::Decisions as usize }>;
+
+impl<const KIND: usize> IntoParams for Documented<KIND> {
+    fn into_params(_: impl Fn() -> Option<ParameterIn>) -> Vec<path::Parameter> {
+        if let Some(kind) = Kind::ALL.get(KIND) {
+            return document(kind.parameters());
+        }
+        let mut all: Vec<_> = Kind::ALL.into_iter().flat_map(Kind::parameters).collect();
+        all.sort_by_key(|parameter| *parameter as u8);
+        all.dedup();
+        let names = utoipa::openapi::ObjectBuilder::new()
+            .schema_type(utoipa::openapi::Type::String)
+            .enum_values(Some(Kind::ALL.map(Kind::name)));
+        let report = ParameterBuilder::new().name("report").parameter_in(ParameterIn::Path).schema(Some(names)).build();
+        [vec![report], document(all)].concat()
+    }
+}
+
+/// The report that a URL describes, and the values of the route's own parameters.
+pub fn described<const N: usize>(
+    kind: Kind,
+    pairs: Vec<(String, String)>,
+    own: [&str; N],
+) -> Result<(Report, [Option<String>; N])> {
+    let (mut report, mut values) = (Report::new(kind), [const { None }; N]);
+    for (name, value) in pairs {
+        match own.iter().position(|own| *own == name) {
+            Some(index) => values[index] = Some(value),
+            None => report.set(&name, &value)?,
+        }
+    }
+    Ok((report, values))
+}
+
+fn kind(Segment(name): Segment) -> Reply<Kind> {
+    Kind::parse(&name).map_err(|refusal| Problem::new(StatusCode::NOT_FOUND, refusal))
+}
+
+fn format(name: Option<String>, report: &Report) -> Result<Format> {
+    Format::parse(name.as_deref().unwrap_or("jsonl"))?.for_report(report)
+}
+
+fn file_name(report: &Report, format: Format) -> String {
+    let extension = if format == Format::Table { "txt" } else { format.name() };
+    format!("permlog-{}-{}.{extension}", report.kind.name(), report.position.unwrap_or(0))
+}
+
+async fn pinned(app: &App, report: Report) -> Reply<Report> {
+    app.in_time(async { Ok(app.engine.pin(report).await?) }).await
+}
+
+/// Stream a whole report or export
+///
+/// It is noted in the journal first. A response that fails on the way is cut off, and never ends as if complete.
+#[utoipa::path(get, path = "/v1/reports/{report}", tag = "reports", security(("token" = ["audit"])),
+    params(OfAnyReport, ("format" = Option<String>, Query, nullable = false, description = "jsonl (the default), json, csv, xlsx or table")),
+    responses((status = 200, description = "The rows", content((String = "*/*")))))]
+pub async fn download(State(app): State<App>, caller: Auditor, name: Segment, Parameters(pairs): Pairs) -> Reply {
+    let (report, [format_name]) = described(kind(name)?, pairs, ["format"])?;
+    let (format, report) = (format(format_name, &report)?, pinned(&app, report).await?);
+    let disposition = HeaderValue::try_from(format!("attachment; filename=\"{}\"", file_name(&report, format)));
+    let rows = streamed(&app, &caller, move |service, out| {
+        service.note_export(&report, format)?;
+        export::write(&report, report.columns(), format, out, |sink| service.rows(&report, sink)).map(drop)
+    });
+    let media_type = match format {
+        Format::Table => "text/plain; charset=utf-8",
+        Format::Csv => "text/csv; charset=utf-8",
+        Format::Jsonl => JSON_LINES,
+        Format::Json => "application/json",
+        Format::Xlsx => "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    };
+    let mut response = typed(media_type, rows.await?);
+    response.headers_mut().extend(disposition.map(|value| (header::CONTENT_DISPOSITION, value)));
+    Ok(response)
+}
+
+/// Give a report's parameters with absolute times and a position
+///
+/// With those, the report and its manifest are the same for ever.
+#[utoipa::path(get, path = "/v1/reports/{report}/pin", tag = "reports", security(("token" = ["audit"])), params(OfAnyReport),
+    responses((status = 200, description = "`parameters`", body = Object)))]
+pub async fn pin(State(app): State<App>, _: Auditor, name: Segment, Parameters(pairs): Pairs) -> Reply {
+    let (report, []) = described(kind(name)?, pairs, [])?;
+    json(&json!({ "parameters": parameters_json(&pinned(&app, report).await?) }))
+}
+
+/// Give the manifest of a report, for `permlog verify --report`
+///
+/// The report is computed again for it, so pass the pinned parameters that the download used.
+#[utoipa::path(get, path = "/v1/reports/{report}/manifest", tag = "reports", security(("token" = ["audit"])),
+    params(OfAnyReport, ("format" = Option<String>, Query, nullable = false), ("file" = Option<String>, Query, nullable = false, description = "The name that the download is saved under")),
+    responses((status = 200, description = "The manifest", body = Object)))]
+pub async fn manifest(State(app): State<App>, caller: Auditor, name: Segment, Parameters(pairs): Pairs) -> Reply {
+    let (report, [format_name, file]) = described(kind(name)?, pairs, ["format", "file"])?;
+    let (format, report) = (format(format_name, &report)?, pinned(&app, report).await?);
+    let manifest = app.long(&caller, move |service| {
+        let mut out = Hashing::new(std::io::sink());
+        let rows = export::write(&report, report.columns(), format, &mut out, |sink| service.rows(&report, sink))?;
+        let file = file.unwrap_or_else(|| file_name(&report, format));
+        Ok(Manifest::new(&report, format, file, (rows, out.sha256()), service.anchor(report.kind.log())?))
+    });
+    Ok(json_bytes(manifest.await?.to_json()))
+}
+
+/// Give a page of a report
+///
+/// For the next page, send `cursor` and no other parameter of the report.
+#[utoipa::path(get, path = "/v1/reports/{report}/page", tag = "reports", security(("token" = ["audit"])),
+    params(OfAnyReport, ("limit" = Option<u64>, Query, nullable = false), ("cursor" = Option<String>, Query, nullable = false)),
+    responses((status = 200, description = "The page", body = schema::Rows)))]
+pub async fn page(State(app): State<App>, caller: Auditor, name: Segment, Parameters(pairs): Pairs) -> Reply {
+    page_of(kind(name)?, app, caller, pairs).await
+}
+
+/// Give a page of the events
+#[utoipa::path(get, path = "/v1/log", tag = "reports", security(("token" = ["audit"])),
+    params(OfLog, ("limit" = Option<u64>, Query, nullable = false), ("cursor" = Option<String>, Query, nullable = false)),
+    responses((status = 200, description = "The page; each row's `line` is the exported event", body = schema::Rows)))]
+pub async fn log(State(app): State<App>, caller: Auditor, Parameters(pairs): Pairs) -> Reply {
+    page_of(Kind::Log, app, caller, pairs).await
+}
+
+/// Give a page of the recorded decisions
+#[utoipa::path(get, path = "/v1/decisions", tag = "reports", security(("token" = ["audit"])),
+    params(OfDecisions, ("limit" = Option<u64>, Query, nullable = false), ("cursor" = Option<String>, Query, nullable = false)),
+    responses((status = 200, description = "The page", body = schema::Rows)))]
+pub async fn decisions(State(app): State<App>, caller: Auditor, Parameters(pairs): Pairs) -> Reply {
+    page_of(Kind::Decisions, app, caller, pairs).await
+}
+
+/// The parameters, and the rows to pass over.
+type Cursor = (Vec<(String, String)>, u64);
+
+fn read_cursor(kind: Kind, cursor: &str) -> Result<(Report, u64)> {
+    let cursor =
+        BASE64_URL_SAFE_NO_PAD.decode(cursor).ok().and_then(|bytes| serde_json::from_slice::<Cursor>(&bytes).ok());
+    let (pairs, offset) =
+        cursor.ok_or_else(|| Error::invalid("this is not a cursor; send the next_cursor of the page before"))?;
+    Ok((described(kind, pairs, [])?.0, offset))
+}
+
+fn next_cursor(mut report: Report, mut offset: u64, last_number: Option<u64>) -> Result<String> {
+    // A log goes on from a position, without reading the earlier pages again.
+    if let (Kind::Log | Kind::Decisions, Some(last)) = (report.kind, last_number) {
+        report.set(if report.is(Parameter::NewestFirst) { "before" } else { "after" }, &last.to_string())?;
+        offset = 0;
+    }
+    let pairs: Vec<_> = report.parameters().into_iter().map(|(parameter, value)| (parameter.name(), value)).collect();
+    Ok(BASE64_URL_SAFE_NO_PAD.encode(json!((pairs, offset)).to_string()))
+}
+
+async fn page_of(kind: Kind, app: App, caller: Auditor, pairs: Vec<(String, String)>) -> Reply {
+    let (report, [limit, cursor]) = described(kind, pairs, ["limit", "cursor"])?;
+    let limit = limit.map_or(Some(DEFAULT_PAGE_ROWS), |limit| {
+        limit.parse().ok().filter(|limit| (1..=MAX_PAGE_ROWS).contains(limit))
+    });
+    let limit =
+        limit.ok_or_else(|| Problem::bad_request(format!("limit must be a whole number from 1 to {MAX_PAGE_ROWS}")))?;
+    let (report, offset) = cursor.map_or(Ok((report, 0)), |cursor| read_cursor(kind, &cursor))?;
+    let (report, end) = (pinned(&app, report).await?, offset.saturating_add(limit));
+    let page = app.long(&caller, move |service| {
+        let (mut out, mut seen, mut last_number) =
+            (format!("{{\"parameters\":{},\"rows\":[", json!(parameters_json(&report))).into_bytes(), 0, None);
+        let outcome = service.rows(&report, &mut |cells: &[Cell<'_>]| {
+            seen += 1;
+            if seen > end {
+                return Err(Error::new(ErrorKind::Closed, "the page is full"));
+            }
+            if seen > offset {
+                last_number = if let Cell::Number(number) = cells[0] { Some(number) } else { None };
+                Row { columns: report.columns(), cells }.write_columns(&mut out);
+                out.push(b',');
+            }
+            Ok(())
+        });
+        let next = if seen > end { Some(next_cursor(report, end, last_number)?) } else { outcome.map(|()| None)? };
+        out.pop_if(|last| *last == b',');
+        out.extend_from_slice(format!("],\"next_cursor\":{}}}", json!(next)).as_bytes());
+        Ok(out)
+    });
+    Ok(json_bytes(page.await?))
+}

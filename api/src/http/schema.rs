@@ -1,0 +1,185 @@
+//! The shapes in the OpenAPI document. Questions, answers and events are read and written by hand for speed, so
+//! their types here only describe them.
+
+#![allow(dead_code)]
+
+use std::collections::BTreeMap;
+
+use permlog_domain::{Field, Kind, Refusal, Shape};
+use serde::Deserialize;
+use serde_json::Value;
+use utoipa::{
+    PartialSchema, ToSchema,
+    openapi::{ArrayBuilder, ObjectBuilder, OneOfBuilder, RefOr, Schema, Type, schema::AdditionalProperties},
+};
+
+use crate::{
+    AsOf,
+    sql::{Sql, SqlOptions},
+};
+
+#[derive(ToSchema)]
+#[schema(rename_all = "snake_case")]
+pub enum Ask {
+    Check,
+    Who,
+    What,
+    Actions,
+}
+
+/// `check` takes user, action and resource; `who` action and resource; `what` user, action and type; `actions` user and
+/// resource.
+#[derive(ToSchema)]
+#[schema(examples(json!({"ask": "check", "user": "john", "action": "view", "resource": "account:northwind"})))]
+pub struct Question {
+    ask: Ask,
+    user: Option<String>,
+    action: Option<String>,
+    /// `TYPE:ID`, `capability:NAME`, or a bare type.
+    resource: Option<String>,
+    r#type: Option<String>,
+    /// A proposed owner.
+    owner: Option<String>,
+    organization: Option<String>,
+    /// An RFC 3339 time, or a date for its end.
+    as_of: Option<String>,
+    /// See only this many events.
+    position: Option<u64>,
+    /// First catch up to this position, which another server gave for a write.
+    min_position: Option<u64>,
+    tz: Option<String>,
+    explain: Option<bool>,
+    /// Put the decision in the journal.
+    record: Option<bool>,
+    /// Add `names` and `hints`.
+    names: Option<bool>,
+    /// The length of a page of a list.
+    limit: Option<u64>,
+    /// The `next_cursor` of the page before.
+    cursor: Option<String>,
+}
+
+#[derive(ToSchema)]
+pub struct Answer {
+    /// How many events it saw.
+    position: u64,
+    #[schema(format = DateTime)]
+    as_of: String,
+    allowed: Option<bool>,
+    users: Option<Vec<String>>,
+    resources: Option<Vec<String>>,
+    actions: Option<Vec<String>>,
+    /// Steps with `kind`, `text` and the `position` of the event behind each.
+    #[schema(value_type = Option<Vec<Object>>)]
+    because: (),
+    /// The id of the recorded decision.
+    decision: Option<String>,
+    names: Option<BTreeMap<String, String>>,
+    hints: Option<Vec<String>>,
+    /// The length of the whole list.
+    total: Option<u64>,
+    /// Null on the last page.
+    next_cursor: Option<String>,
+}
+
+#[derive(ToSchema)]
+pub struct Questions {
+    questions: Vec<Question>,
+}
+
+#[derive(ToSchema)]
+pub struct Answers {
+    /// Each an Answer, or `{"error": …}`.
+    #[schema(value_type = Vec<Object>)]
+    answers: (),
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(examples(json!({"user": "john", "action": "view", "type": "account"})))]
+pub struct PlanRequest {
+    pub user: String,
+    pub action: String,
+    pub r#type: String,
+    pub organization: Option<String>,
+    pub as_of: Option<String>,
+    pub position: Option<u64>,
+    pub min_position: Option<u64>,
+    pub sql: Option<SqlOptions>,
+}
+
+pub fn as_of(time: Option<&str>, position: Option<u64>, min_position: Option<u64>) -> Result<AsOf, Refusal> {
+    Ok(AsOf { time: time.map(str::parse).transpose()?, position, min_position, ..AsOf::now() })
+}
+
+#[derive(ToSchema)]
+pub struct Plan {
+    /// `op` is `always`, `never`, `and`, `or`, `in`, `not_in`, `is_null`, `not_null` or `starts_with`.
+    #[schema(value_type = Object)]
+    condition: (),
+    sql: Sql,
+    position: u64,
+    #[schema(format = DateTime)]
+    as_of: String,
+}
+
+pub struct Event;
+
+impl ToSchema for Event {}
+
+impl PartialSchema for Event {
+    fn schema() -> RefOr<Schema> {
+        let of = |kind: Type| ObjectBuilder::new().schema_type(kind);
+        let field = |field: Field| -> RefOr<Schema> {
+            match field.shape() {
+                Shape::Id | Shape::Text | Shape::Time => of(Type::String).into(),
+                Shape::Flag => of(Type::Boolean).into(),
+                Shape::List => ArrayBuilder::new().items(of(Type::String)).into(),
+                Shape::Map(keys) => {
+                    keys.iter().fold(of(Type::Object), |map, key| map.property(*key, of(Type::String))).into()
+                }
+            }
+        };
+        let or_null = |schema| OneOfBuilder::new().item(schema).item(of(Type::Null)).into();
+        let kind = |kind: &Kind| {
+            let event = of(Type::Object)
+                .title(Some(kind.name()))
+                .additional_properties(Some(AdditionalProperties::FreeForm(false)));
+            let event = event
+                .property("event", of(Type::String).enum_values(Some([kind.name()])))
+                .required("event")
+                .property("at", of(Type::String));
+            let event = kind.fields().fold(event, |event, name| {
+                event.property(name.name(), if kind.keeps_null(name) { or_null(field(name)) } else { field(name) })
+            });
+            kind.required().iter().fold(event, |event, name| event.required(name.name()))
+        };
+        Kind::ALL.iter().map(kind).fold(OneOfBuilder::new(), OneOfBuilder::item).into()
+    }
+}
+
+#[derive(ToSchema)]
+pub struct Commit {
+    events: Vec<Event>,
+    /// Store them only if the log has exactly this many events.
+    expected_position: Option<u64>,
+}
+
+#[derive(ToSchema)]
+pub struct Receipt {
+    /// Of the commit's last event.
+    position: u64,
+    events: u64,
+    #[schema(format = "uuid")]
+    commit: String,
+}
+
+#[derive(ToSchema)]
+pub struct Rows {
+    /// With absolute times and a position: these give the same rows for ever.
+    parameters: BTreeMap<String, Value>,
+    #[schema(value_type = Vec<Object>)]
+    rows: (),
+    /// Null on the last page.
+    next_cursor: Option<String>,
+}

@@ -1,0 +1,349 @@
+//! A store behind a running server.
+
+use std::{
+    error::Error as _,
+    io::{self, BufRead, BufReader, BufWriter, Seek, Write},
+};
+
+use permlog_domain::{Entry, Refusal, Text, Timestamp};
+use permlog_projections::Index;
+use permlog_store::{Log, Profile};
+use reqwest::{
+    Method, Url,
+    blocking::{Client, RequestBuilder, Response},
+    header, redirect,
+};
+use serde::{Deserialize, de::DeserializeOwned};
+use serde_json::{Map, Value, json, value::RawValue};
+use uuid::Uuid;
+
+use super::{Present, Service};
+use crate::{
+    Error, ErrorKind, Problem, Receipt, Replayed, Report, Result, Verification,
+    engine::{Commit, Input, MAX_PROBLEMS, Place},
+    evidence::{Proof, ProofRequest},
+    export::{Anchor, Format, report_of},
+    progress::Progress,
+    query::{Query, write_error},
+    report::{Cell, Kind, Shape, Sink, log_row},
+    tokens::{NewToken, Scope, Token},
+};
+
+pub struct Remote {
+    client: Client,
+    base: Url,
+    token: String,
+    progress: Progress,
+}
+
+fn unexpected(cause: impl std::fmt::Display) -> Error {
+    Error::new(
+        ErrorKind::Unavailable,
+        format!("the reply is cut off or is not from a permlog server ({cause}); check --store and the server's log"),
+    )
+}
+
+impl Remote {
+    pub fn new(url: &str, progress: Progress) -> Result<Self> {
+        let mut base =
+            Url::parse(url).map_err(|cause| Error::invalid(format!("the server's URL cannot be used: {cause}")))?;
+        let _ = (base.set_username(""), base.set_password(None));
+        let Some(token) = std::env::var("PERMLOG_TOKEN").ok().filter(|token| !token.trim().is_empty()) else {
+            return Err(Error::new(ErrorKind::Unauthorized, "a server needs a token; put one in PERMLOG_TOKEN"));
+        };
+        if !token.trim().bytes().all(|byte| byte.is_ascii_graphic()) {
+            return Err(Error::invalid(
+                "PERMLOG_TOKEN is not a token; it holds just the one word that `permlog token create` printed",
+            ));
+        }
+        let client = Client::builder()
+            .timeout(None)
+            .connect_timeout(std::time::Duration::from_secs(10))
+            .redirect(redirect::Policy::none());
+        let client = if matches!(base.host_str(), Some("localhost" | "127.0.0.1" | "[::1]")) {
+            client.no_proxy()
+        } else {
+            client
+        };
+        let client = client.build().map_err(|cause| Error::io("start the HTTP client", io::Error::other(cause)))?;
+        Ok(Self { client, base, token: token.trim().to_owned(), progress })
+    }
+
+    fn request(&self, method: Method, segments: &[&str]) -> RequestBuilder {
+        let mut url = self.base.clone();
+        if let Ok(mut path) = url.path_segments_mut() {
+            path.pop_if_empty().push("v1").extend(segments);
+        }
+        self.client.request(method, url).bearer_auth(&self.token)
+    }
+
+    fn get(&self, segments: &[&str]) -> RequestBuilder {
+        self.request(Method::GET, segments)
+    }
+
+    fn post(&self, segments: &[&str], body: &impl serde::Serialize) -> RequestBuilder {
+        self.request(Method::POST, segments).json(body)
+    }
+
+    fn send(&self, request: RequestBuilder) -> Result<Response> {
+        #[derive(Deserialize)]
+        struct Failure {
+            code: Value,
+            detail: String,
+            #[serde(default)]
+            problems: Vec<Problem>,
+        }
+        let response = request.send().map_err(|failure| {
+            let cause = std::iter::successors(failure.source(), |cause| (*cause).source()).last();
+            let cause = cause.map_or_else(|| "no reply".to_owned(), ToString::to_string);
+            match failure.is_connect() {
+                true => Error::new(
+                    ErrorKind::Unavailable,
+                    format!("cannot reach {}: {cause}; check --store and that the server runs", self.base),
+                ),
+                false => {
+                    Error::new(ErrorKind::OutcomeUnknown, format!("the connection to {} broke: {cause}", self.base))
+                }
+            }
+        })?;
+        let status = response.status();
+        if status.is_success() {
+            return Ok(response);
+        }
+        let failure: Failure =
+            response.json().map_err(|_| Error::new(ErrorKind::OutcomeUnknown, unexpected(status)))?;
+        Err(match failure.problems {
+            problems if !problems.is_empty() => Error::refused(problems),
+            _ => Error::new(serde_json::from_value(failure.code).unwrap_or(ErrorKind::Unavailable), failure.detail),
+        })
+    }
+
+    fn fetch<T: DeserializeOwned>(&self, request: RequestBuilder) -> Result<T> {
+        self.send(request)?.json().map_err(unexpected)
+    }
+
+    fn field<T: DeserializeOwned>(&self, request: RequestBuilder, name: &str) -> Result<T> {
+        let mut reply: Map<String, Value> = self.fetch(request)?;
+        serde_json::from_value(reply.remove(name).unwrap_or_default()).map_err(unexpected)
+    }
+
+    fn report(&self, report: &Report, tail: &[&str]) -> RequestBuilder {
+        let pairs: Vec<_> =
+            report.parameters().into_iter().map(|(parameter, value)| (parameter.name(), value)).collect();
+        self.get(&[&["reports", report.kind.name()], tail].concat()).query(&pairs)
+    }
+
+    /// Sends the events, and gives a refusal the places that they had in the input.
+    fn send_commit(&self, segments: &[&str], commit: Commit) -> Result<Response> {
+        let temporary = |cause| Error::io("use a temporary file", cause);
+        let (mut file, mut places) = (tempfile::tempfile().map_err(temporary)?, Vec::<Place>::new());
+        let (mut lines, mut problems) = (BufWriter::new(&mut file), Vec::new());
+        for Input { place, event } in commit.inputs {
+            places.push(place);
+            match event {
+                Ok(event) => writeln!(lines, "{}", event.to_json()).map_err(temporary)?,
+                Err(refusal) => {
+                    problems.push(Problem { event: places.len() as u64, place: place.to_string(), message: refusal.0 })
+                }
+            }
+            if problems.len() == MAX_PROBLEMS {
+                break;
+            }
+        }
+        if !problems.is_empty() {
+            return Err(Error::refused(problems));
+        }
+        lines.into_inner().map_err(io::IntoInnerError::into_error).and_then(Seek::rewind).map_err(temporary)?;
+        let request =
+            self.request(Method::POST, segments).header(header::CONTENT_TYPE, "application/x-ndjson").body(file);
+        let request =
+            request.query(&[("backfill", commit.backfill)]).query(&[("expected_position", commit.expected_position)]);
+        let request =
+            commit.idempotency.into_iter().fold(request, |request, (key, _)| request.header("idempotency-key", key));
+        self.send(request).map_err(|error| match error.problems() {
+            [] => error,
+            problems => {
+                let place =
+                    |problem: &Problem| places.get(problem.event.checked_sub(1)? as usize).map(Place::to_string);
+                Error::refused(
+                    problems
+                        .iter()
+                        .map(|problem| Problem { place: place(problem).unwrap_or_default(), ..problem.clone() })
+                        .collect(),
+                )
+            }
+        })
+    }
+
+    fn read_rows(&self, response: Response, report: &Report, sink: &mut dyn Sink) -> Result<()> {
+        for (line, number) in BufReader::new(response).lines().zip(1..) {
+            let line = line.map_err(unexpected)?;
+            if number % 4096 == 0 {
+                self.progress.tell("Receiving", number, 0)?;
+            }
+            match report.kind {
+                kind if kind.is_export() => sink.row(&[Cell::Text(&line)])?,
+                Kind::Log => log_row(&Entry::from_line(&line).map_err(unexpected)?, sink)?,
+                _ => {
+                    let row: Map<String, Value> = serde_json::from_str(&line).map_err(unexpected)?;
+                    let cells = report
+                        .columns()
+                        .iter()
+                        .map(|column| cell(row.get(column.name).unwrap_or(&Value::Null), column.shape));
+                    sink.row(&cells.collect::<Option<Vec<_>>>().ok_or_else(|| unexpected("a cell of another type"))?)?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn cell(value: &Value, shape: Shape) -> Option<Cell<'_>> {
+    match shape {
+        _ if value.is_null() => Some(Cell::Empty),
+        Shape::Text | Shape::Line => value.as_str().map(Cell::Text),
+        Shape::Number => value.as_u64().map(Cell::Number),
+        Shape::Flag => value.as_bool().map(Cell::Flag),
+        Shape::Time => value.as_str()?.parse().ok().map(Cell::Time),
+    }
+}
+
+fn which(log: Log) -> [(&'static str, bool); 1] {
+    [("journal", log == Log::Journal)]
+}
+
+impl Service for Remote {
+    fn append(&self, commit: Commit) -> Result<Receipt> {
+        let receipt = self
+            .send_commit(&["events"], commit)
+            .and_then(|response| response.json().map_err(|cause| Error::new(ErrorKind::OutcomeUnknown, cause)));
+        receipt.map_err(|error| match error.kind() {
+            ErrorKind::OutcomeUnknown if !error.to_string().contains("may or may not") => {
+                permlog_store::StoreError::OutcomeUnknown(error.to_string()).into()
+            }
+            _ => error,
+        })
+    }
+
+    fn dry_run(&self, commit: Commit, sink: &mut dyn Sink) -> Result<()> {
+        self.read_rows(self.send_commit(&["events", "dry-run"], commit)?, &Report::new(Kind::Diff), sink)
+    }
+
+    /// Builds the indexes here, from the server's log.
+    fn present(&self) -> Result<Present> {
+        #[derive(Deserialize)]
+        struct Shown {
+            user: Text,
+            position: u64,
+            name: Option<Text>,
+            username: Option<Text>,
+            email: Option<Text>,
+        }
+        let (now, mut index) = (self.pin(Report::new(Kind::Entitlements))?, Index::default());
+        self.rows(&Report { position: now.position, ..Report::new(Kind::ExportLog) }, &mut |cells: &[Cell<'_>]| {
+            let [Cell::Text(line)] = cells else { return Err(unexpected("not a line")) };
+            Entry::from_line(line).and_then(|mut entry| index.apply(&mut entry.event, entry.at)).map_err(unexpected)
+        })?;
+        let shown: Vec<Shown> = self.field(self.get(&["profiles"]), "profiles")?;
+        let profile = |Shown { user, position, name, username, email }| Profile {
+            user,
+            position,
+            salt: String::new(),
+            name,
+            username,
+            email,
+        };
+        let now = now.as_of.map_or(Timestamp::MIN, |time| time.last(now.zone));
+        Ok(Present { index, now, profiles: shown.into_iter().map(profile).collect() })
+    }
+
+    fn may_audit(&self) -> Result<bool> {
+        Ok(self.fetch::<Token>(self.get(&["whoami"]))?.may(Scope::Audit))
+    }
+
+    fn answer(&self, questions: &[Result<Query<'_>, Refusal>], out: &mut Vec<u8>) -> Result<usize> {
+        #[derive(Deserialize)]
+        struct Answers {
+            answers: Vec<Box<RawValue>>,
+        }
+        let asked: Vec<_> = questions.iter().flatten().map(Query::to_json).collect();
+        let Answers { answers } = self.fetch(self.post(&["query", "batch"], &json!({ "questions": asked })))?;
+        let (mut answers, mut errors) = (answers.iter(), 0);
+        for question in questions {
+            let start = out.len();
+            match question {
+                Ok(_) => {
+                    out.extend_from_slice(answers.next().ok_or_else(|| unexpected("too few answers"))?.get().as_bytes())
+                }
+                Err(refusal) => write_error(out, &refusal.0),
+            }
+            errors += usize::from(out[start..].starts_with(b"{\"error\""));
+            out.push(b'\n');
+        }
+        Ok(errors)
+    }
+
+    fn pin(&self, report: Report) -> Result<Report> {
+        report_of(report.kind.name(), &self.field(self.report(&report, &["pin"]), "parameters")?)
+    }
+
+    fn rows(&self, report: &Report, sink: &mut dyn Sink) -> Result<()> {
+        self.read_rows(self.send(self.report(report, &[]))?, report, sink)
+    }
+
+    fn note_export(&self, _: &Report, _: Format) -> Result<()> {
+        Ok(())
+    }
+
+    fn replay(&self, decision: Option<Uuid>) -> Result<Replayed> {
+        self.fetch(self.post(&["replay"], &json!({ "id": decision })))
+    }
+
+    fn anchor(&self, log: Log) -> Result<Anchor> {
+        self.fetch(self.get(&["head"]).query(&which(log)))
+    }
+
+    fn checkpoint(&self, log: Log) -> Result<String> {
+        self.send(self.get(&["checkpoint"]).query(&which(log)))?.text().map_err(unexpected)
+    }
+
+    fn public_keys(&self) -> Result<Vec<String>> {
+        self.field(self.get(&["keys"]), "public_keys")
+    }
+
+    fn prove(&self, request: ProofRequest) -> Result<Proof> {
+        self.fetch(match request {
+            ProofRequest::Inclusion(log, position) => {
+                self.get(&["proofs", "inclusion"]).query(&which(log)).query(&[("position", position)])
+            }
+            ProofRequest::Consistency(older) => self.post(&["proofs", "consistency"], &json!({ "checkpoint": older })),
+        })
+    }
+
+    fn verify(&self, against: &[String]) -> Result<Verification> {
+        self.fetch(self.post(&["verify"], &json!({ "against": against })))
+    }
+
+    fn backup(&self, out: &mut dyn Write) -> Result<()> {
+        let copied = io::copy(&mut self.send(self.get(&["backup"]))?, out);
+        copied.map(drop).map_err(|cause| {
+            Error::new(ErrorKind::Unavailable, format!("the backup is not whole: {cause}; take it again"))
+        })
+    }
+
+    fn create_token(&self, token: NewToken) -> Result<String> {
+        self.field(self.post(&["tokens"], &token), "token")
+    }
+
+    fn revoke_token(&self, name: &str) -> Result<()> {
+        self.send(self.request(Method::DELETE, &["tokens", name])).map(drop)
+    }
+
+    fn tokens(&self) -> Result<Vec<Token>> {
+        self.field(self.get(&["tokens"]), "tokens")
+    }
+
+    fn close(&self) -> Result<()> {
+        Ok(())
+    }
+}
