@@ -31,10 +31,10 @@ pub struct AppendArgs {
 }
 
 pub fn run(context: &Context, args: AppendArgs) -> Result<Outcome> {
-    let inputs = import::read_events(&args.file, &args.reading, context.zone(), &context.progress)?;
+    let (inputs, origin) = import::read_events(&args.file, &args.reading, context.zone(), &context.progress)?;
     let mut commit = Commit { expected_position: args.expected_position, ..Commit::new(inputs, args.backfill) };
     if args.dry_run {
-        return context.dry_run(commit).map(|()| Outcome::Done);
+        return context.dry_run(commit).map_err(|error| origin.locate(error)).map(|()| Outcome::Done);
     }
     // A write holds up every other writer of a shared log, so it must not wait for a slow pipe.
     let is_piped_to_database = !args.file.is_file() && context.store().to_string_lossy().starts_with("postgres");
@@ -44,5 +44,6 @@ pub fn run(context: &Context, args: AppendArgs) -> Result<Outcome> {
         commit.idempotency = args.idempotency_key.map(|key| (key, digest()));
         commit.inputs = Box::new(inputs.into_iter());
     }
-    context.print_receipt(&context.service_or_create()?.append(commit)?).map(|()| Outcome::Done)
+    let receipt = context.service_or_create()?.append(commit).map_err(|error| origin.locate(error))?;
+    context.print_receipt(&receipt).map(|()| Outcome::Done)
 }

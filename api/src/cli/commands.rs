@@ -65,6 +65,15 @@ pub enum Command {
     ))]
     Append(append::AppendArgs),
     /// Make the store match a table of the present state
+    ///
+    /// The table lists users (with status, groups, roles, units) or records (with owners). Only what its columns
+    /// cover changes. Users that it lacks are disabled, and records of its types that it lacks are deleted.
+    #[command(after_help = examples!(
+        "permlog sync staff.xlsx --dry-run",
+        "permlog sync staff-january.csv --at 2025-01-31",
+        r#"permlog sync hr.csv --map "user=Staff No" --map unit=Department --organization acme"#,
+        "permlog sync accounts.csv --type account"
+    ))]
     Sync(sync::SyncArgs),
     /// Bring the store to the state of another system's dump
     #[command(subcommand)]

@@ -1,11 +1,87 @@
 //! `sync`.
 
-use super::{Context, Outcome};
-use crate::{Error, Result};
+use std::path::PathBuf;
+
+use permlog_domain::When;
+
+use super::{
+    Context, Outcome,
+    terminal::{count, note},
+};
+use crate::{
+    Error, Result,
+    export::{Format, printable},
+    import::{
+        ReadOptions,
+        sync::{Plan, Snapshot, SyncOptions},
+    },
+};
 
 #[derive(clap::Args)]
-pub struct SyncArgs {}
+pub struct SyncArgs {
+    /// A CSV or XLSX table with a `user` or a `record` column; - reads standard input
+    file: PathBuf,
+    /// When the table was true; this backfills, so go oldest first
+    #[arg(long, value_name = "TIME")]
+    at: Option<When>,
+    /// Show the events and the access they would change, and store nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Confirm a table that takes a large share of access away
+    #[arg(long)]
+    allow_removals: bool,
+    #[command(flatten)]
+    options: SyncOptions,
+    #[command(flatten, next_help_heading = "Reading the file")]
+    reading: ReadOptions,
+}
 
-pub fn run(_: &Context, _: SyncArgs) -> Result<Outcome> {
-    Err(Error::invalid("this command is not built yet"))
+pub fn run(context: &Context, args: SyncArgs) -> Result<Outcome> {
+    let mut snapshot = Snapshot::read(&args.file, &args.reading, context.zone(), &context.progress)?;
+    let at = args.at.map(|at| at.start(context.zone()));
+    let plan = context.with_store_or_empty(|service| snapshot.plan(service, at, &args.options))?;
+    if !plan.large_losses.is_empty() && !args.allow_removals {
+        let warning = format!(
+            "this table would {}, as an export does that is cut off or partial. If it is only a part, add \
+             --keep-missing; if it is right, add --allow-removals",
+            plan.large_losses.join(" and ")
+        );
+        if !args.dry_run {
+            return Err(Error::invalid(format!("{warning} (with --dry-run, to look first)\nnothing was stored")));
+        }
+        note(format_args!("warning: {warning}"));
+    }
+    plan.notes.iter().for_each(|line| note(format_args!("note: {line}")));
+    if args.dry_run {
+        return show(context, plan).map(|()| Outcome::Done);
+    }
+    let tally = tally(&plan);
+    let receipt = context.service_or_create()?.append(plan.into_commit())?;
+    tally.iter().for_each(note);
+    context.print_receipt(&receipt).map(|()| Outcome::Done)
+}
+
+/// How many events of each kind, as lines.
+fn tally(plan: &Plan) -> Vec<String> {
+    let mut kinds: Vec<_> = plan.events.iter().map(|(_, event)| event.kind).collect();
+    kinds.sort_unstable();
+    kinds.chunk_by(PartialEq::eq).map(|same| format!("{:>7} {}", same.len(), same[0].name())).collect()
+}
+
+/// The events, then the access that they change. A CSV file or a workbook holds only the access.
+fn show(context: &Context, plan: Plan) -> Result<()> {
+    let (format, events) = (context.format(), plan.events.iter().map(|(_, event)| event));
+    let heading = format!("{} would be stored.", count(plan.events.len() as u64, "event"));
+    let mut words = std::iter::once(heading).chain(events.clone().map(|event| format!("  {}", event.describe())));
+    let mut json = events.map(|event| event.to_json());
+    match format {
+        Format::Table => words.try_for_each(|line| context.print(printable(&line)))?,
+        Format::Jsonl => json.try_for_each(|line| context.print(line))?,
+        Format::Json => {
+            context.print(format_args!("{{\"events\":[{}],\"access\":", json.collect::<Vec<_>>().join(",\n")))?
+        }
+        Format::Csv | Format::Xlsx => words.for_each(note),
+    }
+    context.dry_run(plan.into_commit())?;
+    if format == Format::Json { context.print("}") } else { Ok(()) }
 }

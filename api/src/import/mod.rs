@@ -4,40 +4,61 @@ mod ahead;
 mod json;
 mod options;
 mod rows;
+pub mod sync;
 mod table;
 mod text;
 
 use std::{
     fmt::Display,
-    io::{self, Read, Write},
     path::Path,
+    sync::{Arc, Mutex},
 };
 
 pub use options::ReadOptions;
 use permlog_domain::{Refusal, Zone};
 pub use text::{read_lines, read_text};
 
-use crate::{Result, engine::Inputs, progress::Progress};
+use crate::{
+    Error, Result,
+    engine::{Inputs, lock},
+    progress::Progress,
+};
+
+/// The file that events were read from.
+pub struct Origin(Option<Arc<Mutex<table::Table>>>);
+
+impl Origin {
+    /// Adds the column to each refusal of a table's row. Call it once the events have been dropped.
+    pub fn locate(&self, error: Error) -> Error {
+        match &self.0 {
+            Some(table) if !error.problems().is_empty() => lock(table).name_columns(error),
+            _ => error,
+        }
+    }
+}
 
 /// The events of a JSON, CSV or XLSX file; `-` is standard input. They are parsed as they are taken.
-pub fn read_events(path: &Path, options: &ReadOptions, zone: Zone, progress: &Progress) -> Result<Inputs> {
+pub fn read_events(path: &Path, options: &ReadOptions, zone: Zone, progress: &Progress) -> Result<(Inputs, Origin)> {
     let source = text::Source::open(path)?;
-    let encoding = text::marked_encoding(&source.head).or(options.encoding);
-    let mut head = Vec::new();
-    let read = text::utf8_reader(io::Cursor::new(source.head.clone()), encoding).read_to_end(&mut head);
-    read.map_err(|cause| text::unreadable(&source.name, &cause))?;
-    if table::is_binary(&source.head) || !json::is_json(&String::from_utf8_lossy(&head)) {
+    if !source.is_json(options) {
         return rows::read_events(source, options, zone, progress);
     }
+    let encoding = text::marked_encoding(&source.head).or(options.encoding);
     let mut events = json::JsonEvents::new(text::utf8_reader(source.stream(progress), encoding), zone);
-    ahead::read_ahead(move |outbox| {
-        let _ = events.try_for_each(|input| outbox.send(input));
-    })
+    let inputs = ahead::read_ahead(move |outbox| _ = events.try_for_each(|input| outbox.send(input)))?;
+    Ok((inputs, Origin(None)))
+}
+
+impl text::Source {
+    fn is_json(&self, options: &ReadOptions) -> bool {
+        let encoding = text::marked_encoding(&self.head).or(options.encoding).unwrap_or(encoding_rs::UTF_8);
+        !table::is_binary(&self.head) && json::is_json(&encoding.decode(&self.head).0)
+    }
 }
 
 /// Tells the user how something was read, where another reading was possible.
 fn note(message: impl Display) {
-    let _ = writeln!(io::stderr(), "note: {message}");
+    crate::cli::note(format_args!("note: {message}"));
 }
 
 fn wrong_encoding() -> Refusal {

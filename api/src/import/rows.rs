@@ -1,23 +1,23 @@
 //! Events from a table that has their fields as columns.
 
-use std::ops::ControlFlow;
+use std::sync::{Arc, Mutex};
 
 use permlog_domain::{Event, Field, Kind, Refusal, STORE_FIELDS, Shape, Text, Value, Zone, nearest, quoted, refuse};
 
 use super::{
-    ReadOptions,
+    Origin, ReadOptions,
     ahead::read_ahead,
     table::{Cell, Column, Dates, Header, Meaning, Table, Vocabulary, squash},
     text::Source,
 };
 use crate::{
     Result,
-    engine::{Input, Inputs, Place},
+    engine::{Input, Inputs, Place, lock},
     progress::Progress,
 };
 
 /// Columns that hold one key of a field.
-pub const PARTS: [(&str, Field, &str); 5] = [
+const PARTS: [(&str, Field, &str); 5] = [
     ("levels.browse", Field::Levels, "browse"),
     ("levels.update", Field::Levels, "update"),
     ("levels.delete", Field::Levels, "delete"),
@@ -35,7 +35,7 @@ fn vocabulary() -> Vocabulary {
     }
 }
 
-pub fn read_events(source: Source, options: &ReadOptions, zone: Zone, progress: &Progress) -> Result<Inputs> {
+pub fn read_events(source: Source, options: &ReadOptions, zone: Zone, progress: &Progress) -> Result<(Inputs, Origin)> {
     let mut table = Table::open(source, &vocabulary(), options)?;
     let is_event = |cell: &Cell| Kind::from_name(&cell.text).is_some();
     if let Some(row) = table.titles.iter().find(|row| row.cells.iter().flatten().any(is_event)) {
@@ -48,17 +48,18 @@ pub fn read_events(source: Source, options: &ReadOptions, zone: Zone, progress: 
     }
     let dates = table.dates(&["at", "until"], zone, options);
     let mut reader = RowReader { dates, zone, separators: options.list_separator.clone(), reported: Vec::new() };
-    let progress = progress.clone();
-    read_ahead(move |outbox| {
-        table.rows(&progress, |header, row| {
+    let (progress, table) = (progress.clone(), Arc::new(Mutex::new(table)));
+    let origin = Origin(Some(table.clone()));
+    let inputs = read_ahead(move |outbox| {
+        lock(&table).rows(&progress, |header, row| {
             let mut send = |event| outbox.send(Input { place: Place("row", row.number), event });
             match row.cells.map_err(|refusal| vec![refusal]).and_then(|cells| reader.event(header, &cells)) {
                 Ok(event) => send(Ok(event)),
                 Err(refusals) => refusals.into_iter().try_for_each(|refusal| send(Err(refusal))),
-            }?;
-            ControlFlow::Continue(())
+            }
         });
-    })
+    })?;
+    Ok((inputs, origin))
 }
 
 struct RowReader {
@@ -166,7 +167,7 @@ fn keyword(kind: Kind, field: Field, word: Text) -> Text {
 }
 
 /// The event's `levels` or `source` with more entries.
-pub fn merged(event: &Event, field: Field, mut entries: Vec<(Text, Option<Text>)>) -> Value {
+fn merged(event: &Event, field: Field, mut entries: Vec<(Text, Option<Text>)>) -> Value {
     if field == Field::Levels {
         entries.iter_mut().flat_map(|(_, level)| level).for_each(|level| *level = level.to_lowercase().into());
     }

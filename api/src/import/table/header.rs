@@ -103,13 +103,16 @@ impl<'a> Naming<'a> {
         let titles: Vec<_> = cells.iter().enumerate().map(|(index, cell)| handle(index, &cell.text)).collect();
         let is_free = |title: &String| !self.ignored.contains(title) && lookup(&self.mapped, title).is_none();
         let is_mapped = |field: &str| self.mapped.iter().any(|(_, mapped)| *mapped == field);
-        let named: Vec<_> =
+        let mut taken: Vec<_> =
             titles.iter().filter(|title| is_free(title)).filter_map(|title| lookup(&self.fields, title)).collect();
+        let is_key = |field: &str| self.vocabulary.keys.contains(&field);
+        taken.extend(self.mapped.iter().map(|(_, field)| *field));
+        let is_displaced = |field: &str| taken.iter().any(|taken| *taken == field || is_key(taken) && is_key(field));
         let by_title = |title: &str| {
             let unnumbered = lookup(&self.fields, title.trim_end_matches(|c: char| c.is_ascii_digit()));
             lookup(&self.fields, title)
                 .or(unnumbered.filter(|field| self.vocabulary.repeatable.contains(field)))
-                .or_else(|| lookup(self.vocabulary.aliases, title).filter(|field| !named.contains(field)))
+                .or_else(|| lookup(self.vocabulary.aliases, title).filter(|field| !is_displaced(field)))
         };
         let meaning = |cell: &Cell, title: &String| match (lookup(&self.mapped, title), by_title(title)) {
             (Some(field), _) => Meaning::Field(field),

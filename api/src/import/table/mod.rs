@@ -1,5 +1,6 @@
 //! CSV files and workbooks as one thing: a header and numbered rows of cells.
 
+mod blame;
 mod cell;
 mod csv;
 mod dates;
@@ -8,7 +9,7 @@ mod xlsx;
 
 use std::{fs::File, io, ops::ControlFlow};
 
-pub use cell::{Cell, Form};
+pub use cell::{Cell, Form, LIST_SEPARATORS};
 pub use dates::Dates;
 use encoding_rs::Encoding;
 use header::Naming;

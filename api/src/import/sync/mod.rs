@@ -1,0 +1,91 @@
+//! Works out the events that make a store match a table of users or of records.
+
+mod lists;
+mod people;
+mod plan;
+mod records;
+mod snapshot;
+mod users;
+
+use permlog_domain::{Entry, Field, Timestamp, refuse};
+pub use plan::Plan;
+use plan::Planner;
+pub use snapshot::Snapshot;
+use snapshot::Subject;
+
+use crate::{
+    Error, Report, Result, Row,
+    report::Cell,
+    service::{Present, Service},
+};
+
+/// The `reason` for disabling a user whom a table lacks. Later syncs know it by these words, so they never change.
+const MISSING: &str = "missing from the table";
+
+/// What a table says beyond its cells.
+#[derive(clap::Args)]
+#[command(about = None, long_about = None)]
+pub struct SyncOptions {
+    /// The table is only a part: leave the users and records that it lacks alone
+    #[arg(long)]
+    pub keep_missing: bool,
+    /// Listed users join this organization, and new units and records go into it
+    #[arg(long, value_name = "ID")]
+    pub organization: Option<String>,
+    /// The type of records that are listed by a bare id
+    #[arg(long = "type", value_name = "TYPE")]
+    pub record_type: Option<String>,
+    /// What a word in the status column means, as in --status "On leave=active"; repeatable
+    #[arg(long, value_name = "WORD=active|disabled", value_parser = people::parse_status)]
+    pub status: Vec<(String, bool)>,
+}
+
+impl Snapshot {
+    /// The events that take the store to this state, at that past time or else now.
+    pub fn plan(&mut self, service: &dyn Service, at: Option<Timestamp>, options: &SyncOptions) -> Result<Plan> {
+        let Present { index, now, profiles } = service.present()?;
+        let time = at.unwrap_or(now);
+        if time > now {
+            refuse!("--at ({time}) is in the future; check the date and --tz, or leave it out");
+        }
+        let closed_by = index.time_of(index.position()).filter(|last| time < *last);
+        let state = index.view(index.moment(time, index.position()));
+        let mut planner = Planner::new(&state, self, time, options);
+        match self.subject {
+            Subject::Users => {
+                // Only the latest profiles are kept, so those of an earlier time cannot be compared.
+                let profiles = closed_by.is_none().then_some(profiles);
+                users::plan(&mut planner, profiles, |positions| disabled_as_missing(service, positions))?;
+            }
+            Subject::Records => records::plan(&mut planner),
+        }
+        let (mut plan, mut problems) = planner.finish(index.position());
+        if let Some(last) = closed_by.filter(|_| !plan.events.is_empty()) {
+            refuse!(
+                "--at ({time}) is before the store's last event ({last}), and history is loaded oldest first. Load \
+                 the older tables into a new store with --at, then the later ones"
+            );
+        }
+        plan.rehearse(index.clone(), time, &mut problems);
+        if !problems.is_empty() {
+            return Err(self.refused(problems));
+        }
+        plan.stamp(self.source()?, at);
+        Ok(plan)
+    }
+}
+
+/// Of the `user_disabled` events at these positions, those that a sync wrote for a missing user.
+fn disabled_as_missing(service: &dyn Service, positions: &[u64]) -> Result<Vec<u64>> {
+    let Some((first, last)) = positions.iter().min().zip(positions.iter().max()) else { return Ok(Vec::new()) };
+    let report = Report::log().with("kind", "user_disabled")?.with("after", &(first - 1).to_string())?;
+    let (report, mut found) = (service.pin(report.with("position", &last.to_string())?)?, Vec::new());
+    service.rows(&report, &mut |cells: &[Cell<'_>]| {
+        let line = Row { columns: report.columns(), cells }.text("line").unwrap_or_default();
+        let Entry { position, event, .. } = Entry::from_line(line).map_err(Error::damaged)?;
+        let was_missing = event.text(Field::Reason) == Some(MISSING) && event.get(Field::Source).is_some();
+        found.extend(was_missing.then_some(position));
+        Ok(())
+    })?;
+    Ok(found)
+}

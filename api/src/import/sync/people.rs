@@ -1,0 +1,190 @@
+//! What a table says of each user.
+
+use std::collections::BTreeMap;
+
+use foldhash::HashMap;
+use permlog_domain::{Field, Id, Kind, Principal, Refusal, Relation, Space, Text, Timestamp, quoted, refuse};
+
+use super::{lists::Lists, plan::Planner, snapshot::Line};
+use crate::import::table::{Cell, Column, squash};
+
+const ACTIVE: &[&str] = &["active", "enabled", "employed", "current", "hired", "aktiv"];
+const DISABLED: &[&str] = &[
+    "disabled",
+    "inactive",
+    "terminated",
+    "left",
+    "leaver",
+    "former",
+    "resigned",
+    "retired",
+    "suspended",
+    "blocked",
+    "locked",
+    "deactivated",
+    "deleted",
+    "offboarded",
+    "inaktiv",
+];
+
+/// Something that users are in or hold.
+pub struct Tie {
+    pub titles: [&'static str; 2],
+    pub space: Space,
+    pub field: Field,
+    pub relation: Relation,
+    pub creating: Kind,
+    pub giving: Kind,
+    pub ending: Kind,
+    pub plural: &'static str,
+}
+
+pub const ORGANIZATIONS: usize = 0;
+pub const UNITS: usize = 1;
+pub const TIES: [Tie; 4] = [
+    Tie {
+        titles: ["organization", "organizations"],
+        space: Space::Organization,
+        field: Field::Organization,
+        relation: Relation::Membership,
+        creating: Kind::OrganizationCreated,
+        giving: Kind::UserJoinedOrganization,
+        ending: Kind::UserLeftOrganization,
+        plural: "organization memberships",
+    },
+    Tie {
+        titles: ["unit", "units"],
+        space: Space::Unit,
+        field: Field::Unit,
+        relation: Relation::Assignment,
+        creating: Kind::BusinessUnitCreated,
+        giving: Kind::UserAssignedToUnit,
+        ending: Kind::UserRemovedFromUnit,
+        plural: "unit assignments",
+    },
+    Tie {
+        titles: ["group", "groups"],
+        space: Space::Group,
+        field: Field::Group,
+        relation: Relation::GroupMember,
+        creating: Kind::GroupCreated,
+        giving: Kind::UserAddedToGroup,
+        ending: Kind::UserRemovedFromGroup,
+        plural: "group memberships",
+    },
+    Tie {
+        titles: ["role", "roles"],
+        space: Space::Role,
+        field: Field::Role,
+        relation: Relation::RoleGrant,
+        creating: Kind::RoleCreated,
+        giving: Kind::RoleGranted,
+        ending: Kind::RoleRevoked,
+        plural: "role grants",
+    },
+];
+
+impl Tie {
+    /// The user as the subject of its links.
+    pub fn subject(&self, user: Id) -> Id {
+        if self.relation == Relation::RoleGrant { Principal::user(user).0 } else { user }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Listed {
+    pub row: u64,
+    pub until: Option<Timestamp>,
+}
+
+#[derive(Default)]
+pub struct Person {
+    /// The first that lists them.
+    pub row: u64,
+    pub id: Text,
+    pub is_enabled: Option<bool>,
+    /// In the order of [`Field::PROFILE`].
+    pub profile: [Option<Text>; 3],
+    pub ties: [BTreeMap<Text, Listed>; TIES.len()],
+}
+
+pub fn parse_status(text: &str) -> Result<(String, bool), &'static str> {
+    let meant = text.rsplit_once('=').and_then(|(word, meaning)| Some((squash(word), usual_status(&squash(meaning))?)));
+    meant.ok_or("write WORD=active or WORD=disabled")
+}
+
+fn usual_status(word: &str) -> Option<bool> {
+    ACTIVE.contains(&word).then_some(true).or(DISABLED.contains(&word).then_some(false))
+}
+
+fn is_enabled(column: &Column, cell: &Cell, given: &[(String, bool)]) -> Result<Option<bool>, Refusal> {
+    let word = squash(cell.free_text()?);
+    if let Some((_, is_enabled)) = given.iter().find(|(known, _)| *known == word) {
+        return Ok(Some(*is_enabled));
+    }
+    match column.field() {
+        Some("disabled") => Ok(Some(cell.is_blank() || !cell.flag()?)),
+        _ if cell.is_blank() => Ok(None),
+        // 0 and 1 mean different things in different systems.
+        Some("status") if word.parse::<u8>().is_ok() => Err(unknown_status(cell)),
+        _ => usual_status(&word).or(cell.flag().ok()).map(Some).ok_or_else(|| unknown_status(cell)),
+    }
+}
+
+fn unknown_status(cell: &Cell) -> Refusal {
+    let [active, disabled] = ["active", "disabled"].map(|meaning| quoted(&format!("{}={meaning}", cell.text)));
+    Refusal(format!(
+        "{} is no known status; say what it means with --status {active} or --status {disabled}",
+        quoted(&cell.text)
+    ))
+}
+
+/// In the table's order, each once.
+pub fn read(planner: &mut Planner<'_>) -> Vec<Person> {
+    let lists = TIES.each_ref().map(|tie| Lists::new(planner, tie.space, &tie.titles));
+    let (mut people, mut places) = (Vec::<Person>::new(), HashMap::default());
+    for line in &planner.snapshot.lines {
+        let Some(id) = planner.key(line, "user") else { continue };
+        let place = *places.entry(id.clone()).or_insert_with(|| {
+            people.push(Person { row: line.number, id, ..Person::default() });
+            people.len() - 1
+        });
+        read_status(planner, line, &mut people[place]);
+        read_ties(planner, line, &lists, &mut people[place]);
+        for (field, kept) in Field::PROFILE.iter().zip(0..) {
+            let read = |_: &Column, cell: &Cell| Ok(Some(cell.free_text()?.clone()).filter(|_| !cell.is_blank()));
+            let (text, person) = (planner.read(line, &[field.name()], read).pop().flatten(), &mut people[place]);
+            planner.agree(&mut person.profile[kept], text, field.name(), (person.row, line.number));
+        }
+    }
+    people
+}
+
+/// A user is enabled unless one of the columns says otherwise. Their first row must say.
+fn read_status(planner: &mut Planner<'_>, line: &Line, person: &mut Person) {
+    let given = &planner.options.status;
+    let said = planner.read(line, &["status", "enabled", "disabled"], |column, cell| match is_enabled(column, cell, given)? {
+        None if line.number == person.row => {
+            refuse!("the status is empty; fill it in, or say what that means with --status =active or --status =disabled")
+        }
+        is_enabled => Ok(is_enabled.filter(|_| line.number == person.row || !cell.is_blank())),
+    });
+    planner.agree(&mut person.is_enabled, said.into_iter().flatten().min(), "status", (person.row, line.number));
+}
+
+fn read_ties(planner: &mut Planner<'_>, line: &Line, lists: &[Lists<'_>; TIES.len()], person: &mut Person) {
+    let snapshot = planner.snapshot;
+    let read = |_: &Column, cell: &Cell| (!cell.is_blank()).then(|| snapshot.dates.read(cell)).transpose();
+    let until = planner.read(line, &["until"], read).pop().flatten().map(|when| when.end(snapshot.zone));
+    let has_ended = until.is_some_and(|until| until <= planner.time);
+    for ((tie, lists), held) in TIES.iter().zip(lists).zip(&mut person.ties) {
+        let names = planner.read(line, &tie.titles, |column, cell| lists.read(column, cell));
+        for name in names.into_iter().flatten().filter(|_| !has_ended) {
+            let listed = held.entry(name).or_insert(Listed { row: line.number, until });
+            listed.until = listed.until.zip(until).map(|(one, other)| one.max(other));
+        }
+    }
+    if let Some(organization) = &planner.options.organization {
+        person.ties[ORGANIZATIONS].entry(Text::new(organization)).or_insert(Listed { row: line.number, until: None });
+    }
+}

@@ -1,0 +1,228 @@
+//! A table of users or of records, read whole.
+
+use std::{ops::ControlFlow, path::Path};
+
+use permlog_domain::{Refusal, Text, Value, Zone, nearest, quoted, refuse};
+
+use crate::{
+    Error, Problem, Result,
+    engine::{MAX_PROBLEMS, Place},
+    import::{
+        ReadOptions, note,
+        table::{Cell, Column, Dates, Form, Meaning, Table, Vocabulary, squash, titles},
+        text::Source,
+    },
+    progress::Progress,
+};
+
+const USER_FIELDS: &[&str] = &[
+    "user",
+    "status",
+    "enabled",
+    "disabled",
+    "group",
+    "groups",
+    "role",
+    "roles",
+    "unit",
+    "units",
+    "organization",
+    "organizations",
+    "until",
+    "name",
+    "username",
+    "email",
+];
+const RECORD_FIELDS: &[&str] = &[
+    "record",
+    "type",
+    "owner",
+    "organization",
+    "parent",
+    "created_by",
+    "view_level",
+    "view_parent",
+    "group",
+    "groups",
+    "levels",
+    "levels.browse",
+    "levels.update",
+    "levels.delete",
+    "security_group",
+    "account",
+    "name",
+];
+const REPEATABLE: &[&str] = &["group", "groups", "role", "roles", "unit", "units", "organization", "organizations"];
+/// No access hangs on these, and other columns have titles much like theirs.
+const DESCRIPTIVE: &[&str] = &["user", "record", "type", "name", "username", "email"];
+const ALIASES: &[(&str, &str)] = &[
+    ("users", "user"),
+    ("userid", "user"),
+    ("employeeid", "user"),
+    ("employeenumber", "user"),
+    ("recordid", "record"),
+    ("recordtype", "type"),
+    ("accountstatus", "status"),
+    ("employeestatus", "status"),
+    ("employmentstatus", "status"),
+    ("userstatus", "status"),
+    ("active", "enabled"),
+    ("isactive", "enabled"),
+    ("accountenabled", "enabled"),
+    ("blocked", "disabled"),
+    ("inactive", "disabled"),
+    ("businessunit", "unit"),
+    ("businessunits", "units"),
+    ("organisation", "organization"),
+    ("organisations", "organizations"),
+    ("expires", "until"),
+    ("expiry", "until"),
+    ("validto", "until"),
+    ("validuntil", "until"),
+    ("fullname", "name"),
+    ("displayname", "name"),
+    ("label", "name"),
+    ("emailaddress", "email"),
+    ("ownerid", "owner"),
+    ("browse", "levels.browse"),
+    ("update", "levels.update"),
+    ("delete", "levels.delete"),
+];
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Subject {
+    Users,
+    Records,
+}
+
+/// A row, with a cell for each of the snapshot's columns.
+pub struct Line {
+    pub number: u64,
+    pub cells: Vec<Cell>,
+}
+
+pub struct Snapshot {
+    table: Table,
+    pub(super) subject: Subject,
+    /// Those that are read.
+    pub(super) columns: Vec<Column>,
+    pub(super) lines: Vec<Line>,
+    pub(super) broken: Vec<(u64, Refusal)>,
+    pub(super) dates: Dates,
+    pub(super) zone: Zone,
+    pub(super) list_separator: Option<String>,
+    file: Text,
+}
+
+impl Snapshot {
+    pub fn read(path: &Path, options: &ReadOptions, zone: Zone, progress: &Progress) -> Result<Self> {
+        let source = Source::open(path)?;
+        if source.head.trim_ascii().is_empty() {
+            refuse!("{} is empty, as an export is that failed; get it again", source.name);
+        }
+        if source.is_json(options) {
+            refuse!("{} is JSON; sync reads a CSV or XLSX table, and `permlog append` reads events", source.name);
+        }
+        let mut fields = USER_FIELDS.to_vec();
+        fields.extend(RECORD_FIELDS.iter().filter(|field| !USER_FIELDS.contains(field)));
+        let vocabulary = Vocabulary { fields, keys: &["user", "record"], aliases: ALIASES, repeatable: REPEATABLE };
+        let mut table = Table::open(source, &vocabulary, options)?;
+        let (subject, columns) = choose_columns(&table).map_err(|refusal| Error::from(refusal).at(&table.name))?;
+        if !table.titles.is_empty() {
+            note(format!("the header is row {}; what stands above it is not read", table.header.row));
+        }
+        let (mut lines, mut broken) = (Vec::new(), Vec::new());
+        table.rows(progress, |_, row| {
+            let read = |cells: Vec<Cell>| {
+                columns.iter().map(|column| cells.get(column.index).cloned().unwrap_or_default()).collect()
+            };
+            match row.cells {
+                Ok(cells) => lines.push(Line { number: row.number, cells: read(cells) }),
+                Err(refusal) => broken.push((row.number, refusal)),
+            }
+            if broken.len() < MAX_PROBLEMS { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        });
+        lines.retain(|line| !line.cells.iter().all(Cell::is_empty));
+        if let Some(footer) = lines.pop_if(|line| is_footer(line)) {
+            note(format!("row {} is taken for a total, and not read", footer.number));
+        }
+        let file =
+            path.file_name().filter(|name| *name != "-").map_or("stdin".into(), |name| name.to_string_lossy().into());
+        let (dates, list_separator) = (table.dates(&["until"], zone, options), options.list_separator.clone());
+        Ok(Self { table, subject, columns, lines, broken, dates, zone, list_separator, file })
+    }
+
+    pub(super) fn covers(&self, field: &str) -> bool {
+        self.columns.iter().any(|column| column.field() == Some(field))
+    }
+
+    pub(super) fn source(&self) -> Result<Value> {
+        Ok(Value::map([("file", self.file.as_str()), ("sha256", &self.table.sha256()?)]))
+    }
+
+    pub(super) fn refused(&mut self, mut problems: Vec<(u64, Refusal)>) -> Error {
+        problems.sort_by_key(|(row, _)| *row);
+        problems.dedup();
+        let problem = |(row, refusal): (u64, Refusal)| Problem {
+            event: row,
+            place: if row == 0 { "the table".to_owned() } else { Place("row", row).to_string() },
+            message: refusal.0,
+        };
+        self.table.name_columns(Error::refused(problems.into_iter().take(MAX_PROBLEMS).map(problem).collect()))
+    }
+}
+
+/// Says which columns are left out, and refuses one that looks misspelt.
+fn choose_columns(table: &Table) -> Result<(Subject, Vec<Column>), Refusal> {
+    let header = &table.header;
+    if let Some(column) =
+        header.columns.iter().find(|column| column.meaning == Meaning::Unknown && squash(&column.title) == "event")
+    {
+        refuse!(
+            "{column} says that this is a table of events; store those with `permlog append`, or add --ignore event"
+        );
+    }
+    let (subject, fields) = match (header.column("user"), header.column("record")) {
+        (Some(user), Some(record)) => refuse!(
+            "{user} and {record} leave open whether this table lists users or records; leave one out with --ignore, or add --map owner={}",
+            quoted(&user.title)
+        ),
+        (Some(_), None) => (Subject::Users, USER_FIELDS),
+        (None, _) => (Subject::Records, RECORD_FIELDS),
+    };
+    let titled = header.columns.iter().filter(|column| column.meaning != Meaning::Ignored).cloned();
+    let (read, mut unread): (Vec<_>, Vec<_>) =
+        titled.partition(|column| column.field().is_some_and(|field| fields.contains(&field)));
+    unread.retain(|column| !column.title.is_empty());
+    let is_read = |field: &str| {
+        read.iter().filter_map(Column::field).any(|read| read.trim_end_matches('s') == field.trim_end_matches('s'))
+    };
+    let absent = || fields.iter().copied().filter(|field| !DESCRIPTIVE.contains(field) && !is_read(field));
+    for column in &unread {
+        if let Some(meant) = nearest(&column.title, absent()) {
+            let title = quoted(&column.title);
+            refuse!(
+                "row {}: {column}: did you mean {meant:?}? Add --map {meant}={title}, or --ignore {title}",
+                header.row
+            );
+        }
+    }
+    if !unread.is_empty() {
+        let unread = titles(unread.iter().map(|column| &column.title));
+        note(format!("columns not read: {unread}; --map FIELD=COLUMN reads one, and --ignore COLUMN drops this note"));
+    }
+    Ok((subject, read))
+}
+
+/// `Total`, `Total: 120`, `(120 rows)`: what reports and database clients put under a table.
+fn is_footer(line: &Line) -> bool {
+    let has_letters = |cell: &&Cell| cell.text.contains(char::is_alphabetic);
+    let mut worded = line.cells.iter().filter(has_letters);
+    let Some(cell) = worded.next().filter(|cell| cell.form == Form::Plain && worded.next().is_none()) else {
+        return false;
+    };
+    let words: String = cell.text.to_lowercase().chars().filter(|c| c.is_alphabetic()).collect();
+    let is_count = cell.text.starts_with('(') && ["row", "rows", "rowsaffected"].contains(&words.as_str());
+    let is_total = ["total", "totals", "grandtotal"].contains(&words.as_str());
+    is_count || is_total && (!cell.text.ends_with(char::is_numeric) || cell.text.contains([':', ' ']))
+}
