@@ -1,6 +1,7 @@
 //! Reads the files that users bring.
 
 mod ahead;
+pub mod joomla;
 mod json;
 mod options;
 mod rows;

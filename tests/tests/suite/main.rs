@@ -5,6 +5,7 @@ mod cases;
 mod commands;
 mod explanations;
 mod golden_lines;
+mod joomla;
 mod laws;
 mod manual_examples;
 mod properties;

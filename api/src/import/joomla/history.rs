@@ -1,0 +1,179 @@
+//! Takes dumps oldest first, and gathers their differences into one commit.
+
+use foldhash::HashMap;
+use permlog_domain::{Entry, Event, Field, Kind, Text, Timestamp, Value};
+use permlog_projections::{Index, Moment};
+
+use super::{
+    Dumps, Options,
+    folder::Dated,
+    guard,
+    oddities::Oddities,
+    owned::{Owned, REASON},
+    plan::{Observed, Planner},
+    read,
+    site::{Names, Site},
+    sql::{Dump, Source},
+};
+use crate::{
+    Error, Report, Result, Row,
+    engine::{Commit, Input, Place},
+    report::Cell,
+    service::{Present, Service},
+};
+
+/// What became of one dump.
+pub struct Step {
+    pub name: String,
+    /// `None`: now.
+    pub at: Option<Timestamp>,
+    pub events: usize,
+    /// Those that the dump before it did not have.
+    pub oddities: Vec<String>,
+}
+
+/// One dump's events. They get their source only as they are stored, which saves memory.
+struct Batch {
+    events: Vec<Observed>,
+    sources: Vec<Source>,
+    at: Option<Timestamp>,
+}
+
+pub struct History {
+    /// The store with all batches but those from `applied` on.
+    draft: Index,
+    applied: usize,
+    now: Timestamp,
+    position: u64,
+    owned: Owned,
+    profiles: HashMap<Text, Names>,
+    batches: Vec<Batch>,
+    reported: Oddities,
+}
+
+impl History {
+    pub fn of(service: &dyn Service) -> Result<Self> {
+        let Present { index, now, profiles } = service.present()?;
+        let position = u64::from(index.position());
+        let mut owned = if position == 0 { Owned::default() } else { read_log(service, position)? };
+        let before_imports = owned.first.map_or(index.position(), |first| first - 1);
+        owned.recognize(&index.view(Moment::new(before_imports, now)));
+        let profiles = profiles.into_iter().map(|it| (it.user, [it.name, it.username, it.email])).collect();
+        let (batches, reported) = (Vec::new(), Oddities::default());
+        Ok(Self { draft: index, applied: 0, now, position, owned, profiles, batches, reported })
+    }
+
+    /// Plans each dump, and tells `done` of it.
+    pub fn add(&mut self, mut dumps: Dumps, options: &Options, mut done: impl FnMut(Step)) -> Result<()> {
+        for dated in &dumps.dumps {
+            if let Some(at) = dated.at.filter(|at| *at > self.now) {
+                let message = format!("{}: its time ({at}) is in the future; check the date and --tz", dated.name);
+                return Err(Error::invalid(message));
+            }
+            let was_taken = |at| dated.files.iter().any(|file| self.owned.saw_file(&file.name, at));
+            let mut step = Step { name: dated.name.clone(), at: dated.at, events: 0, oddities: Vec::new() };
+            if dumps.only.is_some() || !dated.at.is_some_and(was_taken) {
+                let dump = dumps.only.take().map_or_else(|| read(dated, options), Ok)?;
+                self.catch_up()?;
+                self.take(dated, dump, options, &mut step).map_err(|error| error.at(&dated.name))?;
+            }
+            done(step);
+        }
+        Ok(())
+    }
+
+    fn take(&mut self, dated: &Dated, dump: Dump, options: &Options, step: &mut Step) -> Result<()> {
+        let Dump { tables, sources, mut oddities, .. } = dump;
+        let site = Site::of(&tables, &mut oddities)?;
+        let (last_at, owned) = (self.draft.time_of(self.draft.position()), &self.owned);
+        let state = self.draft.view(self.draft.moment(dated.at.unwrap_or(self.now), self.draft.position()));
+        let closed_by = last_at.filter(|last| dated.at.is_some_and(|at| at < *last));
+        if closed_by.is_none() {
+            guard::check_ids(&state, &site, owned, options.adopt)?;
+            let losses = guard::large_losses(&state, &site, &tables, owned);
+            if !losses.is_empty() && !options.allows_loss {
+                return Err(Error::invalid(format!(
+                    "it would remove {}, as a dump does that is cut off, partial or of another site; nothing was \
+                     stored. If the site really changed so, add --allow-removals (with --dry-run, to look first)",
+                    losses.join(", ")
+                )));
+            }
+        }
+        let profiles = closed_by.is_none().then_some(&self.profiles);
+        let (site, tables) = (&site, &tables);
+        let events =
+            Planner { state: &state, site, tables, owned, profiles, oddities: &mut oddities, events: vec![] }.plan();
+        if let Some(last) = closed_by {
+            // A dump that changed nothing left no trace, and one taken in late has its hash in the log.
+            let is_known = events.is_empty() || sources.iter().all(|source| owned.saw_hash(&source.sha256));
+            return if is_known { Ok(()) } else { Err(too_old(last)) };
+        }
+        (step.events, step.oddities) = (events.len(), oddities.lines_since(&self.reported));
+        self.reported = oddities;
+        self.batches.push(Batch { events, sources, at: dated.at });
+        Ok(())
+    }
+
+    /// Puts what is planned so far into the draft, for the next dump to be compared with.
+    fn catch_up(&mut self) -> Result<()> {
+        for batch in &self.batches[self.applied..] {
+            for (event, _) in &batch.events {
+                if event.get(Field::Reason).is_none() {
+                    self.owned.claim(event);
+                }
+                if event.kind == Kind::UserProfileSet {
+                    let names = [Field::Name, Field::Username, Field::Email].map(|it| event.text(it).map(Text::new));
+                    self.profiles.insert(event.required(Field::User)?.into(), names);
+                }
+                self.draft.apply(&mut event.clone(), batch.at.unwrap_or(self.now))?;
+            }
+        }
+        self.applied = self.batches.len();
+        Ok(())
+    }
+
+    /// The position of the log that the plan is for.
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+
+    /// `None` if the store matches already.
+    pub fn into_commit(self) -> Option<Commit> {
+        self.batches.iter().find(|batch| !batch.events.is_empty())?;
+        let backfill = self.batches.iter().any(|batch| batch.at.is_some());
+        let events = self.batches.into_iter().flat_map(|Batch { events, sources, at }| {
+            events.into_iter().map(move |(event, file)| observed(event, &sources[file], at))
+        });
+        let inputs = events.zip(1..).map(|(event, number)| Input { place: Place("event", number), event: Ok(event) });
+        Some(Commit { expected_position: Some(self.position), ..Commit::new(Box::new(inputs), backfill) })
+    }
+}
+
+fn observed(mut event: Event, source: &Source, at: Option<Timestamp>) -> Event {
+    event.at = at;
+    if event.get(Field::Reason).is_none() {
+        event.set(Field::Reason, REASON);
+    }
+    event.with(Field::Source, Value::map([("file", source.file.as_str()), ("sha256", source.sha256.as_str())]))
+}
+
+fn too_old(last: Timestamp) -> Error {
+    Error::invalid(format!(
+        "it is from before the store's last event ({last}), and history is loaded oldest first. Import all dumps into \
+         a new store with --store; or, if this is the site's present state, name its files alone and without --at"
+    ))
+}
+
+fn read_log(service: &dyn Service, position: u64) -> Result<Owned> {
+    let (mut owned, mut report) = (Owned::default(), Report::log());
+    report.position = Some(position);
+    let report = service.pin(report)?;
+    service.rows(&report, &mut |cells: &[Cell<'_>]| {
+        let line = Row { columns: report.columns(), cells }.text("line").unwrap_or_default();
+        if owned.first.is_some() || line.contains(REASON) {
+            owned.see(&Entry::from_line(line).map_err(Error::damaged)?);
+        }
+        Ok(())
+    })?;
+    Ok(owned)
+}

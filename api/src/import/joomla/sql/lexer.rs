@@ -1,0 +1,388 @@
+//! The tokens of MySQL and PostgreSQL scripts. What is not wanted is passed over without being held.
+
+use encoding_rs::{Encoding, WINDOWS_1252};
+use memchr::{memchr, memchr2, memchr3};
+use permlog_domain::Text;
+
+use super::input::Window;
+
+/// Far above what Joomla's columns for rules, titles and parameters hold.
+const MAX_VALUE_BYTES: usize = 4 * 1024 * 1024;
+const MAX_REMARK_BYTES: usize = 200;
+const MAX_DELIMITER_BYTES: usize = 64;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Token {
+    /// A keyword, a bare name or a whole number.
+    Word(Text),
+    /// In backticks, or in PostgreSQL's double quotes.
+    Name(Text),
+    /// In double quotes outside PostgreSQL: a name or a string, by where it stands.
+    Either(Text),
+    String(Text),
+    Symbol(u8),
+    /// A value that was not wanted, is too long, or is malformed.
+    Unread,
+    /// Repeats until the next statement is begun.
+    End,
+}
+
+impl Token {
+    pub fn is(&self, keyword: &str) -> bool {
+        matches!(self, Self::Word(word) if word.eq_ignore_ascii_case(keyword))
+    }
+
+    pub fn is_any(&self, keywords: &[&str]) -> bool {
+        keywords.iter().any(|keyword| self.is(keyword))
+    }
+
+    /// In lower case.
+    pub fn name(&self) -> Option<String> {
+        match self {
+            Self::Word(name) | Self::Name(name) | Self::Either(name) => Some(name.to_lowercase()),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Dialect {
+    Unknown,
+    MySql,
+    Postgres,
+}
+
+/// What a script has said or shown about how it is written.
+#[derive(Clone, Copy)]
+pub struct Style {
+    pub dialect: Dialect,
+    /// Whether a backslash escapes in a string, if the script has said so.
+    pub escapes: Option<bool>,
+    /// For text that is not UTF-8, if the script has named one.
+    pub charset: Option<&'static Encoding>,
+    pub guessed_charset: bool,
+}
+
+impl Style {
+    pub const UNKNOWN: Self = Self { dialect: Dialect::Unknown, escapes: None, charset: None, guessed_charset: false };
+
+    /// The first sign decides.
+    pub fn suggest(&mut self, dialect: Dialect) {
+        if self.dialect == Dialect::Unknown {
+            self.dialect = dialect;
+        }
+    }
+
+    fn escapes(&self) -> bool {
+        self.escapes.unwrap_or(self.dialect != Dialect::Postgres)
+    }
+
+    /// Old sites often hold UTF-8 in columns declared as latin1, so valid UTF-8 is taken as that.
+    fn decode(&mut self, bytes: &[u8]) -> Text {
+        std::str::from_utf8(bytes).map(Text::new).unwrap_or_else(|_| {
+            self.guessed_charset |= self.charset.is_none();
+            Text::new(self.charset.unwrap_or(WINDOWS_1252).decode_without_bom_handling(bytes).0)
+        })
+    }
+}
+
+/// What comes next between statements.
+pub enum Opening {
+    Statement,
+    /// The start of a comment line, without its marker.
+    Comment(String),
+    /// A psql command, without its backslash.
+    Command(String),
+    EndOfFile,
+}
+
+/// The bytes of one value, as far as they are wanted.
+#[derive(Default)]
+struct Held {
+    bytes: Vec<u8>,
+    wanted: bool,
+}
+
+impl Held {
+    fn restart(&mut self, wanted: bool) {
+        self.bytes.clear();
+        self.wanted = wanted;
+    }
+
+    #[inline]
+    fn push(&mut self, bytes: &[u8]) {
+        self.wanted &= self.bytes.len() + bytes.len() <= MAX_VALUE_BYTES;
+        if self.wanted {
+            self.bytes.extend_from_slice(bytes);
+        }
+    }
+}
+
+pub struct Lexer<'a> {
+    pub window: Window<'a>,
+    pub style: Style,
+    /// Whether the file ended inside a statement or comment.
+    pub cut_off: bool,
+    delimiter: Vec<u8>,
+    held: Held,
+    ended: bool,
+    /// Inside `/*!40101 … */`, which MySQL runs.
+    in_versioned: bool,
+}
+
+fn is_word_byte(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'$' | b'@' | 0x80..)
+}
+
+fn line_end(bytes: &[u8]) -> Option<usize> {
+    memchr2(b'\n', b'\r', bytes)
+}
+
+impl<'a> Lexer<'a> {
+    pub fn new(window: Window<'a>, style: Style) -> Self {
+        let (delimiter, held) = (b";".to_vec(), Held::default());
+        Self { window, style, cut_off: false, delimiter, held, ended: true, in_versioned: false }
+    }
+
+    /// Moves on, once the last statement has been read to its end.
+    pub fn open(&mut self) -> Opening {
+        loop {
+            match *self.window.ahead(10) {
+                [] => return Opening::EndOfFile,
+                [0xef, 0xbb, 0xbf, ..] => self.window.advance(3),
+                [b'\t'..=b'\r' | b' ' | 0x1a, ..] => self.window.advance(1),
+                [b'-', b'-', ..] => return Opening::Comment(self.rest_of_line(2)),
+                [b'#', ..] => return Opening::Comment(self.rest_of_line(1)),
+                [b'\\', ..] => return Opening::Command(self.rest_of_line(1)),
+                [b'/', b'*', ..] => self.block_comment(),
+                ref bytes if bytes.get(..10).is_some_and(|b| b.eq_ignore_ascii_case(b"delimiter ")) => {
+                    let delimiter = self.rest_of_line(10).into_bytes();
+                    if (1..=MAX_DELIMITER_BYTES).contains(&delimiter.len()) {
+                        self.delimiter = delimiter;
+                    }
+                }
+                _ => {
+                    self.ended = false;
+                    return Opening::Statement;
+                }
+            }
+        }
+    }
+
+    fn rest_of_line(&mut self, marker_bytes: usize) -> String {
+        self.window.advance(marker_bytes);
+        let mut start = Vec::new();
+        self.window.until(line_end, |bytes| {
+            start.extend(bytes.iter().take(MAX_REMARK_BYTES - start.len()));
+        });
+        String::from_utf8_lossy(&start).trim().to_owned()
+    }
+
+    fn block_comment(&mut self) {
+        self.window.advance(2);
+        // No server has version 999999: it hides a command meant for MariaDB's client.
+        if !self.window.eat(b"!999999") && self.window.eat(b"!") {
+            self.window.until(|bytes| bytes.iter().position(|byte| !byte.is_ascii_digit()), |_| {});
+            self.style.suggest(Dialect::MySql);
+            self.in_versioned = true;
+        } else {
+            self.held.restart(false);
+            self.hold_through(b"*/");
+        }
+    }
+
+    fn hold_through(&mut self, closer: &[u8]) {
+        while let Some(byte) = self.window.until(|bytes| memchr(closer[0], bytes), |bytes| self.held.push(bytes)) {
+            if self.window.eat(closer) {
+                return;
+            }
+            self.held.push(&[byte]);
+            self.window.advance(1);
+        }
+        self.cut_off = true;
+    }
+
+    pub fn token(&mut self) -> Token {
+        self.read(true)
+    }
+
+    /// Like [`Self::token`], but only symbols and the end are told apart.
+    pub fn pass(&mut self) -> Token {
+        self.read(false)
+    }
+
+    pub fn pass_statement(&mut self) {
+        while !self.ended {
+            let first = self.delimiter[0];
+            let matters = |byte: &u8| !matches!(byte, b'0'..=b'9' | b',' | b'(' | b')') || *byte == first;
+            self.window.until(|bytes| bytes.iter().position(matters), |_| {});
+            self.pass();
+        }
+    }
+
+    fn read(&mut self, wanted: bool) -> Token {
+        while !self.ended {
+            self.held.restart(wanted);
+            let bytes = self.window.ahead(MAX_DELIMITER_BYTES);
+            if bytes.first() == self.delimiter.first() && bytes.starts_with(&self.delimiter) {
+                self.window.advance(self.delimiter.len());
+                break;
+            }
+            let is_postgres = self.style.dialect == Dialect::Postgres;
+            match *bytes {
+                [] => (self.cut_off, self.ended) = (true, true),
+                [b'\t'..=b'\r' | b' ', ..] => self.window.advance(1),
+                [b'\'', ..] => return self.quoted(self.style.escapes(), Token::String),
+                [b'"', ..] if is_postgres => return self.quoted(false, Token::Name),
+                [b'"', ..] => return self.quoted(self.style.escapes(), Token::Either),
+                [b'`', ..] => {
+                    self.style.suggest(Dialect::MySql);
+                    return self.quoted(false, Token::Name);
+                }
+                [letter @ (b'E' | b'e' | b'N' | b'n' | b'X' | b'x'), b'\'', ..] => {
+                    return self.prefixed_string(letter.to_ascii_lowercase());
+                }
+                [b'#', b'_', b'_', ..] => return self.word(),
+                [b'#', ..] if !is_postgres => drop(self.rest_of_line(1)),
+                [b'-', b'-', ..] => drop(self.rest_of_line(2)),
+                [b'/', b'*', ..] => self.block_comment(),
+                [b'*', b'/', ..] if self.in_versioned => {
+                    self.window.advance(2);
+                    self.in_versioned = false;
+                }
+                [b'$', ..] if self.style.dialect != Dialect::MySql => return self.dollar_quoted(),
+                [byte, ..] if is_word_byte(byte) => return self.word(),
+                [byte, ..] => {
+                    self.window.advance(1);
+                    return Token::Symbol(byte);
+                }
+            }
+        }
+        self.ended = true;
+        Token::End
+    }
+
+    fn finish(&mut self, make: fn(Text) -> Token) -> Token {
+        if self.held.wanted { make(self.style.decode(&self.held.bytes)) } else { Token::Unread }
+    }
+
+    fn word(&mut self) -> Token {
+        let (first, stop) = (self.window.take(), self.delimiter[0]);
+        self.held.push(first.as_slice());
+        let find = |bytes: &[u8]| bytes.iter().position(|byte| !is_word_byte(*byte) || *byte == stop);
+        self.window.until(find, |bytes| self.held.push(bytes));
+        match self.held.bytes.strip_prefix(b"0x").map(hex::decode) {
+            Some(Ok(bytes)) if self.held.wanted => Token::String(self.style.decode(&bytes)),
+            _ => self.finish(Token::Word),
+        }
+    }
+
+    fn prefixed_string(&mut self, letter: u8) -> Token {
+        self.window.advance(1);
+        match self.quoted(letter == b'e' || self.style.escapes(), Token::String) {
+            Token::String(digits) if letter == b'x' => {
+                hex::decode(digits.as_bytes()).map_or(Token::Unread, |bytes| Token::String(self.style.decode(&bytes)))
+            }
+            token => token,
+        }
+    }
+
+    fn quoted(&mut self, escapes: bool, make: fn(Text) -> Token) -> Token {
+        let quote = self.window.take().unwrap_or_default();
+        let escape = if escapes { b'\\' } else { quote };
+        loop {
+            self.window.until(|bytes| memchr2(quote, escape, bytes), |bytes| self.held.push(bytes));
+            match self.window.take() {
+                Some(byte) if byte != quote => self.escape(),
+                Some(_) if self.window.eat(&[quote]) => self.held.push(&[quote]),
+                _ => return self.finish(make),
+            }
+        }
+    }
+
+    fn dollar_quoted(&mut self) -> Token {
+        let bytes = self.window.ahead(MAX_DELIMITER_BYTES);
+        let mut tag = bytes.iter().take(MAX_DELIMITER_BYTES).skip(1);
+        match tag.position(|byte| *byte == b'$' || !is_word_byte(*byte)) {
+            Some(length) if bytes[length + 1] == b'$' => {
+                let tag = bytes[..length + 2].to_vec();
+                self.window.advance(tag.len());
+                self.hold_through(&tag);
+                self.finish(Token::String)
+            }
+            _ => self.word(),
+        }
+    }
+
+    /// Reads what follows a backslash.
+    fn escape(&mut self) {
+        let is_postgres = self.style.dialect == Dialect::Postgres;
+        if is_postgres && self.held.wanted && self.numeric_escape() {
+            return;
+        }
+        let Some(byte) = self.window.take() else { return };
+        match (byte, is_postgres) {
+            (b'n', _) => self.held.push(b"\n"),
+            (b'r', _) => self.held.push(b"\r"),
+            (b't', _) => self.held.push(b"\t"),
+            (b'b', _) => self.held.push(b"\x08"),
+            (b'f', true) => self.held.push(b"\x0c"),
+            (b'v', true) => self.held.push(b"\x0b"),
+            (b'0', false) => self.held.push(b"\0"),
+            (b'Z', false) => self.held.push(b"\x1a"),
+            (b'%' | b'_', false) => self.held.push(&[b'\\', byte]),
+            _ => self.held.push(&[byte]),
+        }
+    }
+
+    fn numeric_escape(&mut self) -> bool {
+        let bytes = self.window.ahead(9);
+        let (skipped, radix, most) = match bytes.first() {
+            Some(b'x') => (1, 16, 2),
+            Some(b'u') => (1, 16, 4),
+            Some(b'U') => (1, 16, 8),
+            _ => (0, 8, 3),
+        };
+        let digits = bytes.iter().skip(skipped).take(most);
+        let (count, value) = (digits.map_while(|byte| char::from(*byte).to_digit(radix)))
+            .fold((0, 0), |(count, value), digit| (count + 1, value * radix + digit));
+        if count == 0 {
+            return false;
+        }
+        self.window.advance(skipped + count);
+        if most <= 3 {
+            self.held.push(&[value as u8]);
+        } else {
+            let letter = char::from_u32(value).unwrap_or(char::REPLACEMENT_CHARACTER);
+            self.held.push(letter.encode_utf8(&mut [0; 4]).as_bytes());
+        }
+        true
+    }
+
+    /// Moves to the next row of `COPY` data, if there is one.
+    pub fn next_copy_row(&mut self) -> bool {
+        self.window.until(line_end, |_| {});
+        if !self.window.eat(b"\r\n") {
+            self.window.advance(1);
+        }
+        self.cut_off |= self.window.peek().is_none();
+        !self.cut_off && !self.window.eat(b"\\.")
+    }
+
+    /// A field of `COPY` data, and whether its row has more.
+    pub fn copy_field(&mut self, wanted: bool) -> (Token, bool) {
+        if self.window.eat(b"\\N") {
+            return (Token::Word("NULL".into()), self.window.eat(b"\t"));
+        }
+        self.held.restart(wanted);
+        let find = |bytes: &[u8]| {
+            let stop = memchr3(b'\t', b'\n', b'\\', bytes);
+            memchr(b'\r', &bytes[..stop.unwrap_or(bytes.len())]).or(stop)
+        };
+        while self.window.until(find, |bytes| self.held.push(bytes)) == Some(b'\\') {
+            self.window.advance(1);
+            self.escape();
+        }
+        (self.finish(Token::String), self.window.eat(b"\t"))
+    }
+}

@@ -1,0 +1,111 @@
+//! `UPDATE` and `DELETE` on one table.
+
+use permlog_domain::{Refusal, refuse};
+
+use super::{
+    catalog::Handle,
+    expr::Expr,
+    lexer::Token,
+    script::{Outcome, Script},
+    table::{Cell, Key},
+    tokens::{Tokens, gather},
+};
+
+const JOINED: &str = "it joins tables or gives them other names";
+
+impl Script<'_> {
+    pub fn update(&mut self) -> Outcome {
+        let mut target = Vec::new();
+        gather(&mut self.lexer, &mut target, |token| token.is("set"))?;
+        let mut target = Tokens(&target);
+        target.skip_any(&["low_priority", "ignore", "only"]);
+        let mut after_name = target;
+        let handle = self.find(&mut after_name);
+        if !after_name.is_empty() {
+            return self.distrust_named(target, JOINED);
+        }
+        if let Some(handle) = handle {
+            self.change(handle, |script| {
+                let mut rest = Vec::new();
+                gather(&mut script.lexer, &mut rest, |_| false)?;
+                script.assign(handle, Tokens(&rest))
+            });
+        }
+        Ok(())
+    }
+
+    fn assign(&mut self, handle: Handle, mut tokens: Tokens<'_>) -> Outcome {
+        let schema = self.table(handle).schema;
+        let mut assignments = Vec::new();
+        for mut item in tokens.before(|token| token.is_any(&["where", "from", "order", "limit"])).items() {
+            let column = item.dotted_name().filter(|_| item.eat_symbol(b'='));
+            let Some(column) = column else { refuse!("its SET is not a plain one") };
+            assignments.extend(schema.find(&column.name).map(|column| (column, Expr::parse(item, Some(schema)))));
+        }
+        if assignments.is_empty() {
+            return Ok(());
+        }
+        let (keys, file, is_postgres) = (self.matching(handle, tokens)?, self.file, self.is_postgres());
+        let table = self.table(handle);
+        let rows: Vec<_> = keys.iter().filter_map(|key| table.rows.remove(key)).collect();
+        for mut row in rows {
+            let old = row.cells.clone();
+            for (column, value) in &assignments {
+                // MySQL lets an assignment see those before it.
+                let value = value.value(if is_postgres { &old } else { &row.cells }, !is_postgres);
+                row.cells[*column] = schema.fit(*column, value)?;
+            }
+            row.file = file;
+            let key = table.key_for(&mut row);
+            if table.rows.insert(key, row).is_some() {
+                refuse!("it gives two rows the id {}", key.0);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn delete(&mut self, mut tokens: Tokens<'_>) -> Outcome {
+        let mut target = tokens.before(|token| token.is_any(&["where", "order", "limit"]));
+        target.skip_any(&["low_priority", "quick", "ignore", "from", "only"]);
+        let mut after_name = target;
+        match self.find(&mut after_name) {
+            _ if !after_name.is_empty() => return self.distrust_named(target, JOINED),
+            Some(handle) => self.change(handle, |script| {
+                for key in script.matching(handle, tokens)? {
+                    script.table(handle).rows.remove(&key);
+                }
+                Ok(())
+            }),
+            None => {}
+        }
+        Ok(())
+    }
+
+    /// The rows that the end of a statement chooses: nothing, or `WHERE` and a condition, and perhaps `LIMIT`.
+    pub fn matching(&mut self, handle: Handle, mut tokens: Tokens<'_>) -> Result<Vec<Key>, Refusal> {
+        let (folds_case, table) = (!self.is_postgres(), self.table(handle));
+        let condition = match tokens.eat("where") {
+            true => Expr::parse(tokens.before(|token| token.is("limit")), Some(table.schema)),
+            false => Expr::Known(Cell::Number(1)),
+        };
+        let limit = match tokens.0 {
+            [] => Some(usize::MAX),
+            [limit, Token::Word(count)] if limit.is("limit") => count.parse().ok(),
+            _ => None,
+        };
+        let Some(limit) = limit else { refuse!("it has more than a WHERE after its table") };
+        let (first, last) = condition.only_id().map_or((i64::MIN, i64::MAX), |id| (id, id));
+        let mut keys = Vec::new();
+        for (key, row) in table.rows.range((first, i64::MIN)..=(last, i64::MAX)) {
+            match condition.value(&row.cells, folds_case) {
+                Some(Cell::Null | Cell::Number(0)) => {}
+                Some(Cell::Number(_)) => keys.push(*key),
+                _ => refuse!("its WHERE is not a plain one on the columns {}", table.schema.columns.join(", ")),
+            }
+        }
+        if keys.len() > limit {
+            refuse!("its LIMIT leaves open which rows are meant");
+        }
+        Ok(keys)
+    }
+}
