@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use sha2::{Digest, Sha256};
 
 use crate::{
-    Batch, BlockReader, EventStore, FORMAT_VERSION, Head, Log, Profile, ProfileChange, Result, StoreError, merkle::Tree,
+    Batch, BlockReader, EventStore, ExpectedProfiles, FORMAT_VERSION, Head, Log, Profile, ProfileChange, Result,
+    StoreError, merkle::Tree,
 };
 
 /// Room for an event at the limit, with the fields and escapes that the store adds.
@@ -155,13 +156,14 @@ pub fn read(input: impl BufRead) -> Result<Backup> {
         return Err(StoreError::Newer(permlog_backup));
     }
     let header: Header = input.parse()?;
-    let mut content = Batch::after(&Head::default());
+    let (mut content, mut expected) = (Batch::after(&Head::default()), ExpectedProfiles::default());
     for position in 1..=header.events {
         let entry = Entry::from_line(input.line()?).map_err(|refusal| input.refuse(refusal))?;
         let in_order = entry.position == position && entry.at >= content.head().last_at;
         if !in_order || content.push_entry(&entry) != input.line.trim_end().as_bytes() {
             return Err(input.refuse(format_args!("this is not the exported line of position {position}")));
         }
+        expected.note(&entry);
     }
     for _ in 0..header.journal {
         content.push_journal_line(input.line()?);
@@ -171,9 +173,7 @@ pub fn read(input: impl BufRead) -> Result<Backup> {
     }
     let mut profiles = (0..header.profiles).map(|_| input.json()).collect::<Result<Vec<Profile>>>()?;
     profiles.sort_by_key(|profile| profile.position);
-    if profiles.last().is_some_and(|profile| profile.position > header.events) {
-        return Err(input.refuse("a profile belongs to no event"));
-    }
+    expected.check(&profiles).map_err(|cause| input.refuse(cause))?;
     profiles.into_iter().for_each(|profile| content.change_profile(ProfileChange::Set(profile)));
     for _ in 0..header.settings {
         let Setting { key, value } = input.json()?;

@@ -49,6 +49,15 @@ pub fn replace(path: &Path, content: &[u8]) -> io::Result<()> {
     publish(partial, path)
 }
 
+/// As [`replace`], but a file that is there already stays, and that is an error.
+pub fn create(path: &Path, content: &[u8]) -> io::Result<()> {
+    let mut partial = partial_for(path)?;
+    partial.write_all(content)?;
+    partial.as_file().sync_all()?;
+    partial.persist_noclobber(path)?;
+    sync_folder(folder_of(path))
+}
+
 /// Removes what killed processes left unfinished in a folder that nobody else is writing to.
 pub fn remove_partials(folder: &Path) -> io::Result<()> {
     for entry in std::fs::read_dir(folder)? {

@@ -22,7 +22,7 @@ pub use block::Block;
 pub use error::StoreError;
 use merkle::Tree;
 use permlog_domain::{Text, Timestamp};
-pub use profile::{Profile, ProfileChange};
+pub use profile::{ExpectedProfiles, Profile, ProfileChange};
 pub use reader::BlockReader;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;

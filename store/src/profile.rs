@@ -1,6 +1,8 @@
 //! Names and addresses, which live beside the log so that they can be erased.
 
-use permlog_domain::Text;
+use std::collections::HashMap;
+
+use permlog_domain::{Entry, Field, Kind, Text};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
@@ -41,5 +43,30 @@ impl ProfileChange {
         match self {
             Self::Set(Profile { position, .. }) | Self::Erase { position, .. } => *position,
         }
+    }
+}
+
+/// The profiles that a log calls for: each user's last `user_profile_set`, unless it has been erased.
+#[derive(Default)]
+pub struct ExpectedProfiles(HashMap<Text, (u64, Text)>);
+
+impl ExpectedProfiles {
+    pub fn note(&mut self, Entry { position, event, .. }: &Entry) {
+        let text = |field| Text::new(event.text(field).unwrap_or_default());
+        match event.kind {
+            Kind::UserProfileSet => drop(self.0.insert(text(Field::User), (*position, text(Field::ProfileHash)))),
+            Kind::UserProfileErased => drop(self.0.remove(&text(Field::User))),
+            _ => {}
+        }
+    }
+
+    /// What is wrong with these profiles, if anything.
+    pub fn check(mut self, profiles: &[Profile]) -> Result<(), String> {
+        for profile in profiles {
+            if self.0.remove(&profile.user) != Some((profile.position, profile.hash().into())) {
+                return Err(format!("the profile of {:?} is not one that the log has set and kept", profile.user));
+            }
+        }
+        self.0.keys().min().map_or(Ok(()), |user| Err(format!("the profile of {user:?} is missing")))
     }
 }

@@ -34,6 +34,13 @@ pub struct Context {
 impl Context {
     pub fn new(globals: Globals) -> Result<Self> {
         let runtime = Runtime::new().map_err(|cause| Error::io("start threads", cause))?;
+        #[cfg(unix)]
+        {
+            // With a handler, a write past `ulimit -f` is an error to report instead of the end of the process.
+            const SIGXFSZ: i32 = 25;
+            let _entered = runtime.enter();
+            let _ = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::from_raw(SIGXFSZ));
+        }
         Ok(Self { service: OnceCell::new(), globals, progress: terminal::progress(), runtime })
     }
 

@@ -37,7 +37,18 @@ impl Outcome {
     }
 }
 
+/// sled panics on some damaged files and failed syncs. The store catches that and reports it in its own words.
+fn quieten_sled() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|place| place.file().contains("sled-0.")) {
+            report(panic);
+        }
+    }));
+}
+
 pub fn main() -> ExitCode {
+    quieten_sled();
     let Cli { globals, command } = Cli::parse();
     match &command {
         Command::Serve(args) => args.start_logging(),

@@ -4,7 +4,9 @@
 use std::{fmt, sync::Arc};
 
 use permlog_domain::{
-    Entry, Event, Field, Kind, Refusal, Text, Timestamp, Value, limits::MAX_COMMIT_EVENTS, refuse, validate,
+    Entry, Event, Field, Kind, Refusal, Text, Timestamp, Value,
+    limits::{MAX_COMMIT_EVENTS, MAX_ID_BYTES, MAX_LINE_BYTES},
+    refuse, validate,
 };
 use permlog_projections::{Index, Moment};
 use permlog_store::{Profile, ProfileChange};
@@ -121,6 +123,7 @@ fn admit(
     stamp: &Stamp<'_>,
 ) -> Result<(Entry, Option<ProfileChange>), Refusal> {
     event.check_form()?;
+    check_size(&event)?;
     let given = event.at.take();
     if let Some(at) = given {
         check_backfill(at, backfill, draft.time_of(draft.position()), stamp.time)?;
@@ -133,6 +136,16 @@ fn admit(
     draft.apply(&mut event, at)?;
     let (recorded_at, writer, commit) = (stamp.time, stamp.writer.clone(), stamp.commit);
     Ok((Entry { position, at, recorded_at, writer, commit, backfilled: given.is_some(), event }, profile))
+}
+
+/// An event that was not read from JSON could otherwise be too long for a block or a backup to give back.
+fn check_size(event: &Event) -> Result<(), Refusal> {
+    let may_be_long =
+        |value: &Value| matches!(value, Value::List(ids) if ids.len() > MAX_LINE_BYTES / MAX_ID_BYTES / 4);
+    if event.fields().iter().any(|(_, value)| may_be_long(value)) && event.to_json().len() > MAX_LINE_BYTES {
+        refuse!("as JSON this event is longer than the limit of {MAX_LINE_BYTES} bytes; shorten its list");
+    }
+    Ok(())
 }
 
 fn check_backfill(at: Timestamp, allowed: bool, last_at: Option<Timestamp>, now: Timestamp) -> Result<(), Refusal> {

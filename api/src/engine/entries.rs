@@ -3,7 +3,7 @@
 use std::{collections::VecDeque, sync::Arc};
 
 use permlog_domain::Entry;
-use permlog_store::{Block, BlockReader, Log};
+use permlog_store::{Block, BlockReader, Log, merkle::Tree};
 
 use super::{Engine, lock};
 use crate::{Error, Result};
@@ -59,6 +59,13 @@ impl Engine {
         Ok(())
     }
 
+    /// The tree to hash a reading against, if it starts at the beginning and takes in most of the log. A block's
+    /// checksum stops accidents; this also stops a block that was put there on purpose.
+    fn tree_to_meet(&self, log: Log, (from, through): (u64, u64), newest_first: bool) -> Option<Tree> {
+        let tree = self.published().head.tree(log).clone();
+        (from <= 1 && !newest_first && (tree.size() / 2..=tree.size()).contains(&through)).then_some(tree)
+    }
+
     /// Visits the events at these positions. It blocks.
     pub fn each_entry(
         &self,
@@ -66,8 +73,18 @@ impl Engine {
         newest_first: bool,
         mut visit: impl FnMut(Entry) -> Result<()>,
     ) -> Result<()> {
-        self.each_block(Log::Events, (from, through), newest_first, |block| {
+        let goal = self.tree_to_meet(Log::Events, (from, through), newest_first);
+        let (mut tree, mut line) = (Tree::default(), Vec::new());
+        self.each_block(Log::Events, (from, goal.as_ref().map_or(through, Tree::size)), newest_first, |block| {
             let mut entries = block.entries()?;
+            if let Some(goal) = &goal {
+                for entry in &entries {
+                    line.clear();
+                    entry.write_line(&mut line);
+                    tree.push(&line);
+                }
+                check_met(Log::Events, &tree, goal)?;
+            }
             if newest_first {
                 entries.reverse();
             }
@@ -83,13 +100,18 @@ impl Engine {
         newest_first: bool,
         mut visit: impl FnMut(u64, &[u8]) -> Result<()>,
     ) -> Result<()> {
-        let (mut text, mut lines) = (Vec::new(), Vec::new());
-        self.each_block(log, (from, through), newest_first, |block| {
+        let goal = self.tree_to_meet(log, (from, through), newest_first);
+        let (mut tree, mut text, mut lines) = (Tree::default(), Vec::new(), Vec::new());
+        self.each_block(log, (from, goal.as_ref().map_or(through, Tree::size)), newest_first, |block| {
             text.clear();
             block.each_line(|position, line| {
                 lines.push((position, text.len()..text.len() + line.len()));
                 text.extend_from_slice(line);
             })?;
+            if let Some(goal) = &goal {
+                lines.iter().for_each(|(_, range)| tree.push(&text[range.clone()]));
+                check_met(log, &tree, goal)?;
+            }
             if newest_first {
                 lines.reverse();
             }
@@ -97,4 +119,12 @@ impl Engine {
             wanted.try_for_each(|(position, range)| visit(position, &text[range]))
         })
     }
+}
+
+fn check_met(log: Log, tree: &Tree, goal: &Tree) -> Result<()> {
+    if tree.size() >= goal.size() && tree != goal {
+        let name = log.name();
+        return Err(Error::damaged(format!("the {name} does not hash to its recorded root; discard what was read")));
+    }
+    Ok(())
 }

@@ -64,6 +64,10 @@ impl Options {
         self.writer.clone().or_else(|| whoami::fallible::username().ok()).unwrap_or_else(|| "unknown".into()).into()
     }
 
+    fn check(&self) -> Result<()> {
+        Ok(self.writer.as_deref().map_or(Ok(()), |writer| permlog_domain::check_id("writer", writer))?)
+    }
+
     fn patience(&self) -> Patience {
         let on_wait = |path: &Path| tracing::warn!("waiting for another process to finish with {}", path.display());
         Patience { timeout: self.lock_timeout, on_wait }
@@ -86,15 +90,15 @@ impl Options {
     }
 
     fn genesis(&self, origin: String, mut public_keys: Vec<String>, content: Batch) -> Result<Genesis> {
-        let key = match &self.key_file {
-            Some(path) if path.exists() => self.outside_key()?,
-            _ => None,
-        };
-        let key = key.map_or_else(|| SigningKey::generate(&origin), Ok)?;
-        if let Some(path) = self.key_file.as_ref().filter(|path| !path.exists()) {
-            let written = files::replace(path, format!("{}\n", key.private).as_bytes());
-            written.map_err(|cause| Error::io(format_args!("write the key {}", path.display()), cause))?;
+        let new_key = SigningKey::generate(&origin)?;
+        if let Some(path) = self.key_file.as_ref().filter(|path| !path.exists())
+            && let Err(cause) = files::create(path, format!("{}\n", new_key.private).as_bytes())
+            // Another process may have been first. Its key is used then.
+            && cause.kind() != std::io::ErrorKind::AlreadyExists
+        {
+            return Err(Error::io(format_args!("write the key {}", path.display()), cause));
         }
+        let key = self.outside_key()?.unwrap_or(new_key);
         public_keys.retain(|known| *known != key.public);
         public_keys.push(key.public);
         let identity = Identity { origin, public_keys, instance: Uuid::new_v4() };
@@ -154,6 +158,7 @@ impl Location {
 
 impl Engine {
     pub async fn open(location: &Location, options: Options) -> Result<Arc<Self>> {
+        options.check()?;
         let opened = match location.reach(&options, None).await {
             Err(StoreError::Missing(_)) if options.create => {
                 let genesis = options.genesis(Identity::new_origin(), Vec::new(), Batch::after(&Head::default()))?;
@@ -173,6 +178,7 @@ impl Engine {
 
     /// Creates a store from a backup. It never overwrites one.
     pub async fn restore(location: &Location, backup: Backup, options: Options) -> Result<Arc<Self>> {
+        options.check()?;
         let genesis = options.genesis(backup.origin, backup.public_keys, backup.content)?;
         Self::start(location, location.reach(&options, Some(genesis)).await?, options).await
     }

@@ -64,7 +64,9 @@ impl Cache {
                 .then_some(Prefix { index, tree: header.tree })
                 .ok_or(SnapshotError::Damaged)
         };
-        let prefix = load().inspect_err(|cause| self.discard(cause)).ok()?;
+        // Bytes made to fit their checksums can break what the containers assume.
+        let loaded = std::panic::catch_unwind(load).unwrap_or(Err(SnapshotError::Damaged));
+        let prefix = loaded.inspect_err(|cause| self.discard(cause)).ok()?;
         self.saved.store(prefix.tree.size(), Relaxed);
         Some(prefix)
     }

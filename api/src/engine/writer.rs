@@ -5,7 +5,7 @@ use std::{
     time::Instant,
 };
 
-use permlog_domain::{Text, Timestamp};
+use permlog_domain::{Text, Timestamp, limits::MAX_LINE_BYTES};
 use permlog_projections::Index;
 use permlog_store::{Batch, Log, Transaction};
 use serde::{Deserialize, Serialize};
@@ -98,7 +98,12 @@ impl Engine {
             return Ok((outcomes, None));
         }
         write.batch.seal_through(flight.stamp);
-        let head = transaction.commit(write.batch).await?;
+        let committed = transaction.commit(write.batch).await;
+        if committed.is_err() && !self.store.is_shared() {
+            // It stands if only an erasure after it failed, and then no question may be answered without it.
+            self.advance(&before, self.store.head().await?).await?;
+        }
+        let head = committed?;
         Ok((outcomes, Some(flight.land(Published { index: write.index, head }, began))))
     }
 }
@@ -187,17 +192,24 @@ impl Write {
         journal: JournalWrite,
         writer: &Text,
     ) -> Result<Receipt> {
+        let line = |(mut entry, number): (Map<String, Value>, u64)| {
+            entry.insert("entry".into(), number.into());
+            entry.insert("caller".into(), writer.as_str().into());
+            entry.insert("recorded_at".into(), self.time.to_string().into());
+            Value::Object(entry).to_string()
+        };
+        let numbers = self.batch.head().size(Log::Journal) + 1..;
+        let lines: Vec<String> = journal.entries.into_iter().zip(numbers).map(line).collect();
+        if lines.iter().any(|line| line.len() > MAX_LINE_BYTES) {
+            let message = format!("this is too long to record: the limit is {MAX_LINE_BYTES} bytes; shorten it");
+            return Err(Error::invalid(message));
+        }
         if let Some((key, change)) = journal.setting {
             let value = change(self.setting(transaction, &key).await?, self.time)?;
             self.batch.set(key, value);
         }
-        let events = journal.entries.len() as u64;
-        for mut entry in journal.entries {
-            entry.insert("entry".into(), (self.batch.head().size(Log::Journal) + 1).into());
-            entry.insert("caller".into(), writer.as_str().into());
-            entry.insert("recorded_at".into(), self.time.to_string().into());
-            self.batch.push_journal_line(&Value::Object(entry).to_string());
-        }
+        lines.iter().for_each(|line| self.batch.push_journal_line(line));
+        let events = lines.len() as u64;
         Ok(Receipt { position: self.batch.head().size(Log::Journal), events, commit: Uuid::nil() })
     }
 }

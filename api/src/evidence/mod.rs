@@ -23,7 +23,10 @@ impl Engine {
             }
         };
         if key.as_ref().is_some_and(|key| !self.store.identity().public_keys.contains(&key.public)) {
-            return Err(Error::invalid("this signing key belongs to another store; name this store's with --key"));
+            return Err(match self.options.key_file {
+                Some(_) => Error::invalid("this signing key belongs to another store; name this store's with --key"),
+                None => Error::damaged("the signing key in it belongs to another store"),
+            });
         }
         Ok(key)
     }

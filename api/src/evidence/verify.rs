@@ -2,9 +2,8 @@
 
 use std::io::Write;
 
-use permlog_domain::Field;
 use permlog_projections::Index;
-use permlog_store::{Head, Log, merkle::Tree};
+use permlog_store::{ExpectedProfiles, Head, Log, merkle::Tree};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
@@ -90,6 +89,8 @@ impl Engine {
         }
         verification.run("journal", self.verify_journal(head))?;
         verification.run("profiles", self.verify_profiles())?;
+        verification.run("settings", self.verify_settings())?;
+        verification.run("key", self.verify_key())?;
         for checkpoint in checkpoints {
             let outcome = checkpoint.map_or_else(
                 |foreign| Ok(Err(foreign)),
@@ -128,16 +129,25 @@ impl Engine {
     }
 
     fn verify_profiles(&self) -> Result<Result<String, String>> {
-        let mut profiles = self.wait(self.store.profiles(None))?;
-        profiles.sort_by_key(|profile| profile.position);
-        for profile in &profiles {
-            if self.wait(self.entry(profile.position))?.event.text(Field::ProfileHash) != Some(&profile.hash()) {
-                return Ok(Err(format!(
-                    "the profile of {:?} is not the one that event {} set",
-                    profile.user, profile.position
-                )));
-            }
-        }
-        Ok(Ok(format!("{} match the hashes in their events", profiles.len())))
+        let (size, profiles) = self.wait(async {
+            let pause = self.store.begin().await?;
+            Ok::<_, Error>((pause.head().size(Log::Events), self.store.profiles(None).await?))
+        })?;
+        let mut expected = ExpectedProfiles::default();
+        self.each_block(Log::Events, (1, size), false, |block| {
+            block.entries()?.iter().for_each(|entry| expected.note(entry));
+            Ok(())
+        })?;
+        Ok(expected.check(&profiles).map(|()| format!("{} match the hashes in their events", profiles.len())))
+    }
+
+    fn verify_settings(&self) -> Result<Result<String, String>> {
+        let count = self.wait(self.store.settings(""))?.len();
+        Ok(Ok(format!("{count} tokens and idempotency keys can be read")))
+    }
+
+    fn verify_key(&self) -> Result<Result<String, String>> {
+        let place = |key: Option<_>| if key.is_some() { "it is this store's" } else { "it is not in the store" };
+        Ok(Ok(place(self.wait(self.signing_key())?).to_owned()))
     }
 }

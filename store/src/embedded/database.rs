@@ -1,22 +1,19 @@
-//! The keys in sled, and the syncs that sled leaves out.
+//! The keys in sled, and the order they are written in.
 
 use std::{
-    collections::HashSet,
-    ffi::OsString,
-    fs::{self, File},
     io,
-    path::{Path, PathBuf},
-    sync::{Arc, Mutex},
+    panic::{AssertUnwindSafe, catch_unwind},
+    path::Path,
+    sync::Arc,
     time::{Duration, Instant},
 };
 
 use serde::{Deserialize, Serialize};
 
-use super::lock;
+use super::sled_files::{SledFiles, remove_unfinished_snapshots};
 use crate::{
     Block, Head, Log, Result, StoreError,
     block::{seal, unseal},
-    files::sync_folder,
 };
 
 /// sled rewrites a whole page of 16 neighbours after ten writes to it. These keys change with every commit, so they
@@ -28,6 +25,8 @@ const BYTES_PER_READ: usize = 1 << 20;
 const CACHE_BYTES: u64 = 4 << 20;
 /// sled puts a page over a quarter of this into a blob, a file that needs its own syncs. Part of the format.
 const SEGMENT_BYTES: usize = 2 << 20;
+/// sled moves old pages as it writes, and a segment later overwrites where they were, with no sync in between.
+const MAX_UNSYNCED_BYTES: usize = SEGMENT_BYTES / 8;
 
 /// The state after a durable write.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -50,14 +49,18 @@ struct HeadRecord {
 pub struct Database {
     blocks: sled::Db,
     state: sled::Tree,
-    files: Arc<Files>,
+    files: Arc<SledFiles>,
+    /// Last, so that sled closes here.
+    _closer: Arc<Closer>,
 }
 
-struct Files {
-    folder: PathBuf,
-    data: File,
-    /// `None` until this process has synced the folder once.
-    synced_blobs: Mutex<Option<HashSet<OsString>>>,
+/// sled panics if the sync it makes on closing fails. Nothing that was acknowledged depends on that sync.
+struct Closer(Option<sled::Db>);
+
+impl Drop for Closer {
+    fn drop(&mut self) {
+        let _ = catch_unwind(AssertUnwindSafe(|| self.0 = None));
+    }
 }
 
 fn block_key(log: Log, first: u64) -> [u8; 9] {
@@ -91,6 +94,7 @@ impl Database {
             .segment_size(SEGMENT_BYTES)
             .flush_every_ms(None)
             .cache_capacity(CACHE_BYTES);
+        remove_unfinished_snapshots(folder).map_err(|cause| StoreError::io("open", folder, cause))?;
         // sled's threads hold its own lock for a moment after it is dropped.
         let deadline = Instant::now() + Duration::from_secs(10);
         let blocks = loop {
@@ -104,15 +108,8 @@ impl Database {
             }
         };
         let state = blocks.open_tree(STATE_TREE).map_err(|cause| failure(folder, cause))?;
-        let data = File::options()
-            .write(true)
-            .open(folder.join("db"))
-            .map_err(|cause| StoreError::io("open", folder, cause))?;
-        Ok(Self {
-            blocks,
-            state,
-            files: Arc::new(Files { folder: folder.to_owned(), data, synced_blobs: Mutex::new(None) }),
-        })
+        let files = Arc::new(SledFiles::open(folder).map_err(|cause| StoreError::io("open", folder, cause))?);
+        Ok(Self { _closer: Arc::new(Closer(Some(blocks.clone()))), blocks, state, files })
     }
 
     fn checked<T>(&self, outcome: sled::Result<T>) -> Result<T> {
@@ -130,8 +127,14 @@ impl Database {
 
     /// sled recovers a prefix of its writes, so the head, written last, commits the blocks before it.
     pub fn write(&self, commit: &Commit, blocks: Vec<Block>, settings: &[(String, String)]) -> Result<()> {
+        let mut unsynced = 0;
         for block in blocks {
+            if unsynced >= MAX_UNSYNCED_BYTES {
+                self.sync()?;
+                unsynced = 0;
+            }
             self.checked(self.blocks.insert(block_key(block.log, block.first), block.bytes()))?;
+            unsynced += block.bytes().len();
         }
         let undo = settings.iter().map(|(key, _)| Ok((key.clone(), self.setting(key)?))).collect::<Result<_>>()?;
         let values = settings.iter().map(|(key, value)| (key.as_str(), Some(value.as_str())));
@@ -177,9 +180,12 @@ impl Database {
     }
 
     /// sled's `flush` only starts the writing on Linux, and never syncs a blob or a folder.
+    /// Blobs go first: sled's recovery passes over a missing one, and would keep the head that follows it.
     pub fn sync(&self) -> Result<()> {
+        let failure = |cause| StoreError::io("sync", &self.files.folder, cause);
+        self.files.sync_blobs().map_err(failure)?;
         self.checked(self.blocks.flush())?;
-        self.files.sync().map_err(|cause| StoreError::io("sync", &self.files.folder, cause))
+        self.files.sync_data().map_err(failure)
     }
 
     pub fn blocks(&self, log: Log, from: u64, through: u64) -> Result<Vec<Block>> {
@@ -217,33 +223,4 @@ impl Database {
 
 fn setting_value(bytes: &[u8]) -> Result<String> {
     unseal(bytes).ok_or_else(|| StoreError::Damaged("a setting cannot be read".into()))
-}
-
-impl Files {
-    fn sync(&self) -> io::Result<()> {
-        let mut synced = lock(&self.synced_blobs);
-        let blob_folder = self.folder.join("blobs");
-        let blobs: HashSet<OsString> =
-            fs::read_dir(&blob_folder)?.map(|entry| Ok(entry?.file_name())).collect::<io::Result<_>>()?;
-        let new: Vec<_> =
-            blobs.iter().filter(|name| synced.as_ref().is_none_or(|synced| !synced.contains(*name))).collect();
-        for name in &new {
-            match File::options().write(true).open(blob_folder.join(name)) {
-                Ok(blob) => blob.sync_all()?,
-                // sled has just replaced it.
-                Err(cause) if cause.kind() == io::ErrorKind::NotFound => {}
-                Err(cause) => return Err(cause),
-            }
-        }
-        if !new.is_empty() || synced.is_none() {
-            sync_folder(&blob_folder)?;
-        }
-        self.data.sync_data()?;
-        if synced.is_none() {
-            File::options().write(true).open(self.folder.join("conf"))?.sync_all()?;
-            sync_folder(&self.folder)?;
-        }
-        *synced = Some(blobs);
-        Ok(())
-    }
 }

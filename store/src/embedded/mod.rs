@@ -3,6 +3,8 @@
 mod database;
 mod folder;
 mod profiles;
+mod recovery;
+mod sled_files;
 mod witness;
 
 use std::{
@@ -18,6 +20,7 @@ use folder::Folder;
 pub use folder::Patience;
 use permlog_domain::{Text, Timestamp};
 use profiles::Profiles;
+use recovery::recover;
 use tokio::runtime::{Handle, RuntimeFlavor};
 use witness::Witness;
 
@@ -113,10 +116,10 @@ impl SledStore {
         if let Err(cause) = write() {
             return Err(self.abandon(database, &previous, &cause));
         }
-        // The commit stands even if this fails: the next opening erases again.
+        // The commit stands even if this fails: the next commit or opening erases again.
         lock(&self.profiles).commit(batch.profiles).map_err(|cause| {
             StoreError::OutcomeUnknown(format!(
-                "{cause}, so an erased profile is on disk until the store is next opened"
+                "{cause}, so an erased profile is on disk until the store is next written to or opened"
             ))
         })?;
         Ok(commit.head)
@@ -132,36 +135,6 @@ impl SledStore {
             Err(_) => StoreError::OutcomeUnknown(cause.to_string()),
         }
     }
-}
-
-/// Opens sled and the profiles, and brings them and the witness to the same commit.
-fn recover(folder: &Folder, witness: &mut Witness) -> Result<(Database, Profiles)> {
-    if !folder.sled().join("db").is_file() {
-        return Err(StoreError::Damaged(format!("{} is missing", folder.sled().join("db").display())));
-    }
-    let database = Database::open(&folder.sled())?;
-    if witness.next_is_disowned() {
-        database.undo_after(witness.commit())?;
-    }
-    let (found, seen) = (database.commit()?, witness.commit());
-    let same_logs = Log::BOTH.iter().all(|log| found.head.tree(*log) == seen.head.tree(*log));
-    if found.sequence < seen.sequence || (found.sequence == seen.sequence && !same_logs) {
-        let ([events, journal], [seen_events, seen_journal]) =
-            ([&found, seen].map(|commit| Log::BOTH.map(|log| commit.head.size(log)))).into();
-        return Err(StoreError::Damaged(format!(
-            "its history has shrunk or changed: it had {seen_events} events and {seen_journal} journal entries in {} commits, and has {events} and {journal} in {}",
-            seen.sequence, found.sequence
-        )));
-    }
-    database.remove_blocks_after(&found.head)?;
-    let profiles = Profiles::open(&folder.profiles(), found.last_profile)?;
-    if found.sequence > seen.sequence || witness.next_is_disowned() {
-        // A killed process left this commit unacknowledged and perhaps unsynced. It is about to be answered from.
-        database.sync()?;
-        witness.record(found)?;
-        witness.sync()?;
-    }
-    Ok((database, profiles))
 }
 
 #[async_trait]
@@ -190,7 +163,10 @@ impl EventStore for SledStore {
     }
 
     async fn blocks(&self, log: Log, from: u64, through: u64) -> Result<Vec<Block>> {
-        blocking(|| self.database()?.blocks(log, from, through.min(self.durable_head().size(log))))
+        blocking(|| {
+            let through = through.min(self.durable_head().size(log));
+            self.database()?.blocks(log, from, through)
+        })
     }
 
     async fn begin(&self) -> Result<Box<dyn Transaction + '_>> {

@@ -19,6 +19,10 @@ use crate::{
 pub struct Profiles {
     path: PathBuf,
     by_user: BTreeMap<Text, Profile>,
+    /// The position of the last change.
+    last: u64,
+    /// Whether an erased profile may still be in the file.
+    holds_erased: bool,
 }
 
 fn frames<'a>(changes: impl IntoIterator<Item = &'a ProfileChange>) -> Vec<u8> {
@@ -33,7 +37,11 @@ fn frames<'a>(changes: impl IntoIterator<Item = &'a ProfileChange>) -> Vec<u8> {
 impl Profiles {
     pub fn create(path: &Path) -> Result<Self> {
         files::replace(path, &[]).map_err(|cause| StoreError::io("write", path, cause))?;
-        Ok(Self { path: path.to_owned(), by_user: BTreeMap::new() })
+        Ok(Self::empty(path))
+    }
+
+    fn empty(path: &Path) -> Self {
+        Self { path: path.to_owned(), by_user: BTreeMap::new(), last: 0, holds_erased: false }
     }
 
     /// Reads the changes through position `last`. Later ones were never committed.
@@ -44,24 +52,25 @@ impl Profiles {
             }
             read => read.map_err(|cause| StoreError::io("read", path, cause))?,
         };
-        let mut profiles = Self { path: path.to_owned(), by_user: BTreeMap::new() };
-        let (mut rest, mut reached, mut holds_erased) = (&bytes[..], 0, false);
-        while reached < last {
+        let (mut profiles, mut rest) = (Self::empty(path), &bytes[..]);
+        while profiles.last < last {
             let next = rest
                 .split_first_chunk()
-                .and_then(|(len, rest)| rest.split_at_checked(u32::from_le_bytes(*len) as usize));
-            let Some((change, after)) = next.and_then(|(frame, after)| Some((unseal::<ProfileChange>(frame)?, after)))
-            else {
+                .and_then(|(len, rest)| rest.split_at_checked(u32::from_le_bytes(*len) as usize))
+                .and_then(|(frame, after)| Some((unseal::<ProfileChange>(frame)?, after)))
+                .filter(|(change, _)| (profiles.last + 1..=last).contains(&change.position()));
+            let Some((change, after)) = next else {
                 return Err(StoreError::Damaged(format!(
-                    "{} cannot be read past the profile of event {reached}",
-                    path.display()
+                    "{} cannot be read past the profile of event {}",
+                    path.display(),
+                    profiles.last
                 )));
             };
-            (rest, reached) = (after, change.position());
-            holds_erased |= profiles.apply(change);
+            rest = after;
+            profiles.apply(change);
         }
-        if holds_erased || !rest.is_empty() {
-            profiles.rewrite(last)?;
+        if profiles.holds_erased || !rest.is_empty() {
+            profiles.rewrite()?;
         }
         Ok(profiles)
     }
@@ -86,29 +95,27 @@ impl Profiles {
 
     /// Takes in staged changes once their commit is durable.
     pub fn commit(&mut self, changes: Vec<ProfileChange>) -> Result<()> {
-        let last = changes.last().map_or(0, ProfileChange::position);
-        let erasures = changes.into_iter().map(|change| self.apply(change)).filter(|erased| *erased).count();
-        if erasures > 0 { self.rewrite(last) } else { Ok(()) }
+        changes.into_iter().for_each(|change| self.apply(change));
+        if self.holds_erased { self.rewrite() } else { Ok(()) }
     }
 
-    /// Whether it erased a profile.
-    fn apply(&mut self, change: ProfileChange) -> bool {
+    fn apply(&mut self, change: ProfileChange) {
+        self.last = change.position();
         match change {
-            ProfileChange::Set(profile) => {
-                self.by_user.insert(profile.user.clone(), profile);
-                false
-            }
-            ProfileChange::Erase { user, .. } => self.by_user.remove(&user).is_some(),
+            ProfileChange::Set(profile) => drop(self.by_user.insert(profile.user.clone(), profile)),
+            ProfileChange::Erase { user, .. } => self.holds_erased |= self.by_user.remove(&user).is_some(),
         }
     }
 
-    fn rewrite(&self, last: u64) -> Result<()> {
+    fn rewrite(&mut self) -> Result<()> {
         let mut changes: Vec<_> = self.by_user.values().cloned().map(ProfileChange::Set).collect();
         changes.sort_by_key(ProfileChange::position);
-        if changes.last().map_or(0, ProfileChange::position) < last {
-            // No user has the empty id; this only shows that the file reaches `last`.
-            changes.push(ProfileChange::Erase { user: Text::default(), position: last });
+        if changes.last().map_or(0, ProfileChange::position) < self.last {
+            // No user has the empty id; this only shows how far the file reaches.
+            changes.push(ProfileChange::Erase { user: Text::default(), position: self.last });
         }
-        files::replace(&self.path, &frames(&changes)).map_err(|cause| StoreError::io("rewrite", &self.path, cause))
+        files::replace(&self.path, &frames(&changes)).map_err(|cause| StoreError::io("rewrite", &self.path, cause))?;
+        self.holds_erased = false;
+        Ok(())
     }
 }

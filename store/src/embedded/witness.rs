@@ -82,8 +82,7 @@ impl Witness {
     pub fn disown_next(&mut self) -> Result<()> {
         self.testimony.next_is_disowned = true;
         self.write(self.commit().clone(), true)?;
-        // Where syncs fail, the mark and the failed commit are both in the page cache alone, and last as long.
-        self.sync().or(Ok(()))
+        self.sync()
     }
 
     /// Raises the sealed time, and returns the file if it needs a sync.

@@ -1,0 +1,61 @@
+//! Opening after anything: a clean close, a kill, a failed write or damage.
+
+use super::{
+    database::{Commit, Database},
+    folder::Folder,
+    profiles::Profiles,
+    sled_files::forget_cached_pages,
+    witness::Witness,
+};
+use crate::{Log, Result, StoreError};
+
+/// Opens sled and the profiles, and brings them and the witness to the same commit.
+pub fn recover(folder: &Folder, witness: &mut Witness) -> Result<(Database, Profiles)> {
+    let sled = folder.sled();
+    if !sled.join("db").is_file() {
+        return Err(StoreError::Damaged(format!("{} is missing", sled.join("db").display())));
+    }
+    if witness.next_is_disowned() {
+        forget_cached_pages(&sled).map_err(|cause| StoreError::io("sync", &sled, cause))?;
+    }
+    let database = Database::open(&sled)?;
+    if witness.next_is_disowned() {
+        database.undo_after(witness.commit())?;
+    }
+    let (found, seen) = (database.commit()?, witness.commit());
+    if !extends(&database, &found, seen)? {
+        let ([events, journal], [seen_events, seen_journal]) =
+            ([&found, seen].map(|commit| Log::BOTH.map(|log| commit.head.size(log)))).into();
+        return Err(StoreError::Damaged(format!(
+            "its history has shrunk or changed: it had {seen_events} events and {seen_journal} journal entries in {} commits, and has {events} and {journal} in {}",
+            seen.sequence, found.sequence
+        )));
+    }
+    database.remove_blocks_after(&found.head)?;
+    let last_profile = found.last_profile;
+    if found.sequence > seen.sequence || witness.next_is_disowned() {
+        // A killed process left this commit unacknowledged and perhaps unsynced. It is about to be answered from.
+        database.sync()?;
+        witness.record(found)?;
+        witness.sync()?;
+    }
+    Ok((database, Profiles::open(&folder.profiles(), last_profile)?))
+}
+
+/// Whether sled holds the history that the witness saw, and perhaps more.
+fn extends(database: &Database, found: &Commit, seen: &Commit) -> Result<bool> {
+    for log in Log::BOTH {
+        let (mut tree, end) = (seen.head.tree(log).clone(), found.head.size(log));
+        while tree.size() < end {
+            let blocks = database.blocks(log, tree.size() + 1, end)?;
+            if blocks.first().is_none_or(|block| block.first != tree.size() + 1) {
+                return Ok(false);
+            }
+            blocks.iter().try_for_each(|block| block.each_line(|_, line| tree.push(line)))?;
+        }
+        if tree != *found.head.tree(log) {
+            return Ok(false);
+        }
+    }
+    Ok(found.sequence >= seen.sequence)
+}
