@@ -7,7 +7,9 @@ mod cli;
 pub mod histories;
 pub mod library;
 pub mod oracle;
+mod postgres;
 mod server;
 
+pub use crate::postgres::Postgres;
 pub use cli::{Cli, Run, binary, eventually, lines, repository};
 pub use server::{Reply, Server};

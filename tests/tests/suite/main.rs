@@ -8,5 +8,6 @@ mod golden_lines;
 mod joomla;
 mod laws;
 mod manual_examples;
+mod postgres;
 mod properties;
 mod refusals;
