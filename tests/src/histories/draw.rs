@@ -6,7 +6,7 @@ use chrono::{DurationRound, TimeDelta};
 use serde_json::{Value, json};
 
 use super::{names::*, stamp, start};
-use crate::oracle::{Time, World, kind_of};
+use crate::oracle::{Time, World};
 
 pub struct Draw {
     pub rng: fastrand::Rng,
@@ -47,7 +47,7 @@ impl Draw {
         self.pick(&kinds)
     }
 
-    /// Usually one event. A type's super user record sometimes follows it.
+    /// One event, and sometimes what would show up its faults.
     pub fn events(&mut self, kind: &str, world: &World) -> Vec<Value> {
         let mut event = self.fields(kind, world);
         for (key, value) in [("actor", "ann"), ("ticket", "IT-1"), ("approved_by", "x"), ("reason", "asked")] {
@@ -56,12 +56,34 @@ impl Draw {
             }
         }
         let mut events = vec![event];
-        if let Some(record) = events[0]["super_user_record"].as_str().filter(|_| self.one_in(2)) {
-            events.push(json!({"event": "record_created", "record": record}));
+        if self.one_in(2) {
+            events.extend(self.sequel(kind, &events[0]));
         }
         events[0]["event"] = kind.into();
         events.iter_mut().for_each(|event| event["at"] = stamp(self.now));
         events
+    }
+
+    /// What is deleted comes back under its id, and a super user record follows its type.
+    fn sequel(&mut self, kind: &str, event: &Value) -> Vec<Value> {
+        let (user, group, unit, role) = (self.pick(&USERS), &event["group"], &event["unit"], &event["role"]);
+        match kind {
+            "group_deleted" => vec![
+                json!({"event": "group_created", "group": group}),
+                json!({"event": "user_added_to_group", "group": group, "user": user}),
+            ],
+            "business_unit_deleted" => vec![
+                json!({"event": "business_unit_created", "unit": unit, "organization": ORGANIZATIONS[0]}),
+                json!({"event": "record_updated", "record": format!("budget:{}", self.pick(&RECORD_IDS)), "owner": unit}),
+            ],
+            "role_deleted" => vec![
+                json!({"event": "role_created", "role": role}),
+                json!({"event": "role_granted", "role": role, "to": self.principal()}),
+            ],
+            _ => Vec::from_iter(
+                event.get("super_user_record").map(|seat| json!({"event": "record_created", "record": seat})),
+            ),
+        }
     }
 
     /// An event drawn blindly, and half of the time spoiled as well.
@@ -95,19 +117,19 @@ impl Draw {
         let rights = self.pick(&["none", "R", "RW", "RWD", "RWDA", "RWDA"]);
         let account = self.pick(&[&ACCOUNTS[..], &["#all", "#none"]].concat());
         let (required, optional) = match kind {
-            "user_created" => (json!({"user": user}), vec![("anonymous", self.one_in(2).into())]),
+            "user_created" => (json!({"user": user}), vec![("anonymous", (!self.one_in(4)).into()); 2]),
             "user_disabled" | "user_enabled" | "user_profile_erased" => (json!({"user": user}), vec![]),
             "user_profile_set" => (
                 json!({"user": user, "name": "A Name"}),
                 vec![("email", "a@example.com".into()), ("username", "a".into())],
             ),
             "organization_created" => {
-                (json!({"organization": organization}), vec![("system", (!self.one_in(3)).into())])
+                (json!({"organization": organization}), vec![("system", (organization != ORGANIZATIONS[0]).into()); 2])
             }
             "user_joined_organization" => (json!({"user": user, "organization": organization}), vec![until]),
             "user_left_organization" => (json!({"user": user, "organization": organization}), vec![]),
             "business_unit_created" => {
-                (json!({"unit": unit, "organization": organization}), vec![("parent", self.pick(&UNITS).into()); 3])
+                (json!({"unit": unit, "organization": organization}), vec![("parent", self.pick(&UNITS).into()); 7])
             }
             "business_unit_moved" => {
                 (json!({"unit": unit, "parent": null}), vec![("parent", self.pick(&UNITS).into()); 5])
@@ -149,7 +171,7 @@ impl Draw {
     }
 
     /// Adds each optional field one time in three, so repeating one makes it likelier.
-    fn with_some(&mut self, mut event: Value, optional: Optional) -> Value {
+    pub fn with_some(&mut self, mut event: Value, optional: Optional) -> Value {
         for (key, value) in optional {
             if self.one_in(3) {
                 event[key] = value;
@@ -158,13 +180,13 @@ impl Draw {
         event
     }
 
-    fn some_of(&mut self, names: &[&str]) -> Value {
+    pub fn some_of(&mut self, names: &[&str]) -> Value {
         (0..self.pick(&[0, 1, 1, 1, 2, 2])).map(|_| self.pick(names)).collect()
     }
 
     /// Mostly the same one, or users and units would seldom share an organization.
-    fn organization(&mut self) -> &'static str {
-        if self.one_in(2) { ORGANIZATIONS[0] } else { self.pick(&ORGANIZATIONS) }
+    pub fn organization(&mut self) -> &'static str {
+        if self.one_in(3) { self.pick(&ORGANIZATIONS) } else { ORGANIZATIONS[0] }
     }
 
     fn principal(&mut self) -> String {
@@ -175,11 +197,11 @@ impl Draw {
         (0..self.rng.u8(..4)).map(|_| self.principal()).collect()
     }
 
-    fn model(&mut self) -> &'static str {
+    pub fn model(&mut self) -> &'static str {
         self.pick(&self.models.clone())
     }
 
-    fn record(&mut self, model: &str) -> String {
+    pub fn record(&mut self, model: &str) -> String {
         format!("{}:{}", self.type_name(model), self.pick(&RECORD_IDS))
     }
 
@@ -199,85 +221,6 @@ impl Draw {
         if self.one_in(3) { self.any_record() } else { format!("{kind}:x") }
     }
 
-    fn definition(&mut self) -> (Value, Optional) {
-        let model = self.model();
-        let name = self.pick(types_of(model));
-        let mut event = json!({"type": name, "model": model});
-        let options = match model {
-            "ownership" => {
-                event["owner"] = owner_kind(name).into();
-                let flags = ["protected", "isolate_organizations"].map(|key| (key, (!self.one_in(4)).into()));
-                [flags.to_vec(), vec![("actions", self.most_of(&OWNERSHIP_ACTIONS)); 4]].concat()
-            }
-            "hierarchy" => {
-                let seat = vec![("super_user_record", self.record(model).into()); 2];
-                [seat, vec![("actions", self.most_of(&[&RULE_ACTIONS[..], &["edit"]].concat())); 5]].concat()
-            }
-            "owning_groups" => vec![("rules", self.pick(&["classic", "current", "current"]).into()); 3],
-            _ => vec![
-                ("use_accounts", self.one_in(2).into()),
-                ("account_match", "segment".into()),
-                ("account_match", "prefix".into()),
-            ],
-        };
-        (event, options)
-    }
-
-    fn most_of(&mut self, names: &[&str]) -> Value {
-        names.iter().copied().filter(|_| !self.one_in(4)).collect()
-    }
-
-    fn record_fields(&mut self, is_update: bool) -> (Value, Optional) {
-        let model = self.model();
-        let record = self.record(model);
-        let (mut required, mut optional) = self.fields_of_model(model, kind_of(&record));
-        if is_update {
-            optional.append(&mut required);
-        } else {
-            optional.extend(optional.clone());
-        }
-        for (_, value) in &mut optional {
-            if self.one_in(if is_update { 5 } else { 20 }) {
-                *value = Value::Null;
-            }
-        }
-        let mut event = json!({"record": record});
-        required.into_iter().for_each(|(key, value)| event[key] = value);
-        (event, optional)
-    }
-
-    /// The required and the optional fields of a record.
-    fn fields_of_model(&mut self, model: &str, type_name: &str) -> (Optional, Optional) {
-        let organization = ("organization", json!(self.organization()));
-        let (user, parent) = (json!(self.pick(&USERS)), ("parent", json!(self.record(model))));
-        match (model, owner_kind(type_name)) {
-            ("ownership", "user") => (vec![organization], vec![("owner", user); 3]),
-            ("ownership", "business_unit") => (vec![("owner", self.pick(&UNITS).into())], vec![organization]),
-            ("ownership", "organization") => (vec![("owner", self.organization().into())], vec![organization]),
-            ("ownership", _) => (vec![], vec![]),
-            ("hierarchy", _) => {
-                let level = ("view_level", json!(self.pick(&VIEW_LEVELS)));
-                let view_parent = ("view_parent", self.record(model).into());
-                (vec![], vec![parent.clone(), parent, level.clone(), level, ("created_by", user), view_parent])
-            }
-            ("owning_groups", _) => {
-                let levels = ("levels", self.levels());
-                (vec![("owner", user)], vec![parent.clone(), parent, ("groups", self.some_of(&GROUPS)), levels])
-            }
-            _ => (
-                vec![("security_group", self.pick(&SECURITY_GROUPS).into())],
-                vec![("account", self.pick(&ACCOUNTS).into()); 2],
-            ),
-        }
-    }
-
-    fn levels(&mut self) -> Value {
-        let choices = json!(["none", "private", "basic", "deep", "deep", "global", null]);
-        let keys = ["browse", "update", "delete", "browse", "update", "delete"];
-        let levels = keys.map(|key| (key, choices[self.rng.usize(..7)].clone()));
-        self.with_some(json!({}), levels.to_vec())
-    }
-
     fn role_permission(&mut self, role: &str) -> Value {
         let level = self.pick(&[
             "none",
@@ -295,17 +238,8 @@ impl Draw {
     fn rule(&mut self, to: &str, world: &World) -> Value {
         let records: Vec<_> = world.resources().into_iter().chain([self.record("hierarchy")]).collect();
         let effect = self.pick(&["allow", "allow", "allow", "allow", "deny", "deny", "inherit"]);
-        json!({"record": self.pick(&records), "to": to, "action": self.pick(&RULE_ACTIONS), "effect": effect})
+        json!({"record": self.pick(&records), "to": to, "action": self.pick(&[&RULE_ACTIONS[..], &["core.edit.own"]].concat()), "effect": effect})
     }
 }
 
-type Optional = Vec<(&'static str, Value)>;
-
-fn owner_kind(type_name: &str) -> &'static str {
-    match type_name {
-        "lead" => "user",
-        "budget" => "business_unit",
-        "policy" => "organization",
-        _ => "none",
-    }
-}
+pub type Optional = Vec<(&'static str, Value)>;

@@ -2,6 +2,7 @@
 
 mod draw;
 mod names;
+mod records;
 
 use std::fmt;
 

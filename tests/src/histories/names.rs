@@ -29,13 +29,13 @@ pub fn types_of(model: &str) -> &'static [&'static str] {
 pub type Frequencies = &'static [(&'static str, usize, usize)];
 
 pub const SHARED: Frequencies = &[
-    ("user_created", 3, 1),
+    ("user_created", 4, 1),
     ("group_created", 4, 3),
     ("user_added_to_group", 4, 8),
     ("type_defined", 3, 5),
     ("user_removed_from_group", 0, 3),
     ("group_parents_set", 0, 4),
-    ("group_deleted", 0, 2),
+    ("group_deleted", 0, 4),
     ("user_disabled", 0, 1),
     ("user_enabled", 0, 3),
     ("user_profile_set", 0, 1),
@@ -53,16 +53,16 @@ pub fn frequencies(model: &str) -> &'static [Frequencies] {
         "ownership" => &[
             ROLE_EVENTS,
             &[
-                ("type_defined", 2, 0),
-                ("organization_created", 2, 1),
+                ("type_defined", 3, 0),
+                ("organization_created", 3, 1),
                 ("user_joined_organization", 6, 8),
                 ("user_left_organization", 0, 2),
                 ("business_unit_created", 4, 3),
                 ("business_unit_moved", 0, 5),
-                ("business_unit_deleted", 0, 2),
+                ("business_unit_deleted", 0, 4),
                 ("user_assigned_to_unit", 5, 8),
                 ("user_removed_from_unit", 0, 2),
-                ("role_permission_set", 8, 16),
+                ("role_permission_set", 12, 16),
                 ("capability_set", 1, 3),
             ],
             RECORD_EVENTS,
