@@ -154,3 +154,22 @@ fn an_unknown_proposed_owner_denies_where_records_have_owners() {
         "#,
     );
 }
+
+#[test]
+fn a_unit_created_under_a_deleted_ones_id_has_none_of_its_users() {
+    play(
+        r#"
+        {"event":"type_defined","type":"budget","model":"ownership","owner":"business_unit"}
+        {"event":"organization_created","organization":"acme"}
+        {"event":"user_joined_organization","user":"ann","organization":"acme"}
+        {"event":"role_created","role":"clerk"} {"event":"role_granted","role":"clerk","to":"user:ann"}
+        {"event":"role_permission_set","role":"clerk","type":"budget","action":"view","level":"division"}
+        {"event":"business_unit_created","unit":"west","organization":"acme"}
+        {"event":"user_assigned_to_unit","user":"ann","unit":"west"}
+        + ann view budget west
+        {"event":"business_unit_deleted","unit":"west"}
+        {"event":"business_unit_created","unit":"west","organization":"acme"}
+        - ann view budget west
+        "#,
+    );
+}
