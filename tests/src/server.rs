@@ -92,9 +92,13 @@ impl Server {
         Reply::of(self.request("POST", path, token).json(body))
     }
 
+    pub fn signal(&self, name: &str) {
+        assert!(Command::new("sh").args(["-c", &format!("kill -{name} {}", self.id())]).status().unwrap().success());
+    }
+
     /// Asks it to shut down, and waits.
     pub fn stop(&mut self) -> ExitStatus {
-        assert!(Command::new("sh").args(["-c", &format!("kill -TERM {}", self.id())]).status().unwrap().success());
+        self.signal("TERM");
         eventually("the server ends", || self.child.try_wait().unwrap())
     }
 }

@@ -43,9 +43,9 @@ const TOUR: [(&str, &str); 6] = [
 pub struct DemoArgs {
     /// Serve the console on it, and print a token to sign in with
     #[arg(long)]
-    serve: bool,
+    pub serve: bool,
     #[command(flatten, next_help_heading = "With --serve")]
-    serving: serve::ServeArgs,
+    pub serving: serve::ServeArgs,
 }
 
 /// Loads the year into an empty store. A store that starts with it is left as it is.

@@ -52,6 +52,7 @@ pub fn main() -> ExitCode {
     let Cli { globals, command } = Cli::parse();
     match &command {
         Command::Serve(args) => args.start_logging(),
+        Command::Demo(demo::DemoArgs { serve: true, serving }) => serving.start_logging(),
         _ => terminal::start_logging(),
     }
     let outcome = Context::new(globals).and_then(|context| {

@@ -1,4 +1,4 @@
-//! `test`: files of events and expected answers, for users' own CI. `docs/testing-policies.md` has the form.
+//! `test`: files of events and expected answers, for users' own CI. `docs/questions.md` has the form.
 
 use std::{
     collections::BTreeSet,

@@ -28,7 +28,9 @@ pub fn each_row(file: File, format: Format, visit: &mut dyn FnMut(NamedRow) -> O
             reader.records().try_for_each(|record| visit(named(&header, record?.iter().map(str::to_owned))))
         }
         Format::Xlsx => workbook_rows(file, visit),
-        Format::Table => BufReader::new(file).lines().try_for_each(|line| visit([("text".to_owned(), line?)].into())),
+        Format::Table => BufReader::new(file).lines().try_for_each(|line| {
+            visit(named(&[], line?.split("  ").map(str::trim).filter(|cell| !cell.is_empty()).map(str::to_owned)))
+        }),
         Format::Json | Format::Jsonl => {
             BufReader::new(file).lines().try_for_each(|line| match line?.trim_end_matches(',') {
                 "[" | "]" => Ok(()),

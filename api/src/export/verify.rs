@@ -125,7 +125,8 @@ fn check_rows(
     let given = File::open(file).map_err(|cause| Error::io(format_args!("read {}", file.display()), cause))?;
     Ok(match compare(given, again, manifest.format, &renamed_since(service, manifest.position)?) {
         Err(difference) => Err(difference),
-        Ok(_) if !counted => Err(miscounted),
+        // The state has a row for each profile, so those that are gone are missing from the count.
+        Ok(unnamed) if manifest.rows != rows + if report.kind.is_export() { unnamed } else { 0 } => Err(miscounted),
         Ok(0) if manifest.version == env!("CARGO_PKG_VERSION") => {
             Err("the rows are right, but something around them has been changed".to_owned())
         }
@@ -149,47 +150,60 @@ fn renamed_since(service: &dyn Service, position: u64) -> Result<HashSet<String>
     Ok(users)
 }
 
+/// Takes out of a row the names that the store no longer has, and counts them.
+fn drop_former_names(row: &mut NamedRow, format: Format, renamed: &HashSet<String>) -> u64 {
+    if format != Format::Table {
+        return u64::from(is_about(row, renamed) && row.remove("user_name").is_some());
+    }
+    let former =
+        |cell: &String| cell.split_once(" (").map(|(user, _)| user.to_owned()).filter(|user| renamed.contains(user));
+    // A table has the name in brackets after the id, in its first or second column.
+    row.iter_mut()
+        .filter(|(column, _)| matches!(column.as_str(), "column 1" | "column 2"))
+        .filter_map(|(_, cell)| former(cell).map(|user| *cell = user))
+        .count() as u64
+}
+
+fn is_about(row: &NamedRow, users: &HashSet<String>) -> bool {
+    // CSV guards an id such as `-1` with an apostrophe.
+    row.get("user").is_some_and(|user| users.contains(user) || users.contains(user.trim_start_matches('\'')))
+}
+
+/// Whether it is the line that an export of the state had for a profile that is gone.
+fn is_former_profile(row: &NamedRow, renamed: &HashSet<String>) -> bool {
+    row.get("event").is_some_and(|event| event == "user_profile_set")
+        && !row.contains_key("position")
+        && is_about(row, renamed)
+}
+
 /// The first difference, or how many names had to be passed over.
 fn compare(given: File, right: File, format: Format, renamed: &HashSet<String>) -> Result<u64, String> {
     let show = |row: &NamedRow| serde_json::json!(row).to_string();
-    let is_renamed = |row: &NamedRow| {
-        row.get("user").is_some_and(|user| renamed.contains(user) || renamed.contains(user.trim_start_matches('\'')))
-    };
     std::thread::scope(|scope| {
-        let [given, right] = [given, right].map(|file| {
+        let [(given, reading), (right, _)] = [given, right].map(|file| {
             let (sender, rows) = mpsc::sync_channel(1024);
-            let reading = scope.spawn(move || each_row(file, format, &mut |row| Ok(sender.send(row)?)));
-            (rows, reading)
+            (rows, scope.spawn(move || each_row(file, format, &mut |row| Ok(sender.send(row)?))))
         });
-        let mut unnamed = 0;
-        for number in 1.. {
-            let (mut found, expected) = (given.0.recv().ok(), right.0.recv().ok());
-            // An export of the state has a line for each profile.
-            while found != expected
-                && found.as_ref().is_some_and(|row| {
-                    row.contains_key("event") && row["event"] == "user_profile_set" && row.len() <= 5 && is_renamed(row)
-                })
-            {
-                (found, unnamed) = (given.0.recv().ok(), unnamed + 1);
+        let (mut number, mut unnamed) = (0, 0);
+        while let Ok(mut found) = given.recv() {
+            number += 1;
+            if is_former_profile(&found, renamed) {
+                unnamed += 1;
+                continue;
             }
-            if let Some(row) = found.as_mut().filter(|row| is_renamed(row)) {
-                unnamed += u64::from(row.remove("user_name").is_some());
-            }
-            match (found, expected) {
-                (Some(found), Some(expected)) if found == expected => {}
-                (Some(found), Some(expected)) => {
+            unnamed += drop_former_names(&mut found, format, renamed);
+            match right.recv() {
+                Ok(expected) if expected == found => {}
+                Ok(expected) => {
                     return Err(format!("row {number} is {}, and the store gives {}", show(&found), show(&expected)));
                 }
-                (Some(found), None) => return Err(format!("row {number} has been added: {}", show(&found))),
-                (None, expected) => {
-                    return match (given.1.join(), expected) {
-                        (Ok(Ok(())), None) => Ok(unnamed),
-                        (Ok(Ok(())), Some(expected)) => Err(format!("row {number} is missing: {}", show(&expected))),
-                        _ => Err(format!("row {number} cannot be read as {}", format.name())),
-                    };
-                }
+                Err(_) => return Err(format!("row {number} has been added: {}", show(&found))),
             }
         }
-        Ok(unnamed)
+        match (reading.join(), right.recv()) {
+            (Ok(Ok(())), Err(_)) => Ok(unnamed),
+            (Ok(Ok(())), Ok(expected)) => Err(format!("row {} is missing: {}", number + 1, show(&expected))),
+            _ => Err(format!("row {} cannot be read as {}", number + 1, format.name())),
+        }
     })
 }

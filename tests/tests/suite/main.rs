@@ -4,10 +4,13 @@
 mod cases;
 mod commands;
 mod explanations;
+mod exports;
 mod golden_lines;
+mod http;
 mod joomla;
 mod laws;
 mod manual_examples;
 mod postgres;
 mod properties;
 mod refusals;
+mod reports;

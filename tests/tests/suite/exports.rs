@@ -1,0 +1,167 @@
+//! Reports as files, and their manifests.
+
+use std::process::Command;
+
+use calamine::{Data, Reader, Xlsx, open_workbook};
+use permlog_tests::{Cli, binary, eventually};
+use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
+
+const MARCH: &str = "report period --from 2025-03-01 --to 2025-03-31 --type account";
+
+fn manifest(cli: &Cli, file: &str) -> Value {
+    serde_json::from_str(&cli.read(&format!("{file}.manifest.json"))).unwrap()
+}
+
+/// Changes a file as a forger would: with the manifest's hash and count made to fit.
+fn forge(cli: &Cli, file: &str, change: impl FnOnce(&mut Vec<String>)) {
+    let (mut lines, mut manifest) = (Vec::from_iter(cli.read(file).lines().map(str::to_owned)), manifest(cli, file));
+    let before = lines.len() as u64;
+    change(&mut lines);
+    let text = lines.join("\n") + "\n";
+    manifest["sha256"] = hex::encode(Sha256::digest(&text)).into();
+    manifest["rows"] = (manifest["rows"].as_u64().unwrap() + lines.len() as u64 - before).into();
+    cli.write(file, text);
+    cli.write(&format!("{file}.manifest.json"), manifest.to_string());
+}
+
+#[test]
+fn every_report_is_made_again_by_its_command_after_the_log_has_grown() {
+    let cli = Cli::with_demo();
+    cli.write("rules.json", r#"{"name":"it's $HOME","roles":["clerk","approver"]}"#);
+    let exports = [
+        (MARCH, "a.csv"),
+        ("report period --tz Asia/Tokyo --user priya --user john", "b.txt"),
+        ("report access --brief", "c.xlsx"),
+        ("report entitlements --as-of 2025-06-30", "d.json"),
+        ("report findings --rules rules.json", "e.jsonl"),
+        ("diff --from 2025-06-02 --all-changes", "f.csv"),
+        ("log --newest-first --actor maria", "g.xlsx"),
+        ("decisions", "h.csv"),
+        ("export log", "i.jsonl"),
+        ("export journal", "j.jsonl"),
+        ("export ocsf", "k.jsonl"),
+        ("export state", "l.jsonl"),
+    ];
+    exports.iter().for_each(|(report, file)| assert!(cli.run(&format!("{report} --output {file}")).code < 2));
+    cli.append(&[json!({"event": "role_deleted", "role": "sales-rep", "at": "2025-12-10"})]);
+    for (_, file) in exports {
+        let (bytes, manifest) = (std::fs::read(cli.path(file)).unwrap(), manifest(&cli, file));
+        assert_eq!(manifest["sha256"], hex::encode(Sha256::digest(&bytes)));
+        assert!(manifest["rows"].as_u64().unwrap() > 0 && manifest["checkpoint"].is_string(), "{manifest}");
+        cli.run(&format!("verify --report {file}.manifest.json")).ok().says("byte for byte");
+        std::fs::remove_file(cli.path(file)).unwrap();
+        let mut shell = cli.prepare(Command::new("sh"));
+        shell.arg("-c").arg(format!(
+            "permlog() {{ '{}' \"$@\"; }}; {}",
+            binary().display(),
+            manifest["command"].as_str().unwrap()
+        ));
+        Cli::finish(shell, b"");
+        assert_eq!(std::fs::read(cli.path(file)).unwrap(), bytes, "{manifest}");
+    }
+    assert_eq!(cli.run("export journal").stdout.matches(r#""kind":"export""#).count(), 2 * exports.len());
+}
+
+#[test]
+fn an_edited_added_or_missing_row_is_caught_also_with_a_manifest_made_to_fit() {
+    let cli = Cli::with_demo();
+    type Change = fn(&mut Vec<String>);
+    let changes: [(Change, &str); 5] = [
+        (|lines| lines[2] = lines[2].replace("2025-03-01", "2025-03-02"), "and the store gives"),
+        (|lines| lines[2] = lines[2].replace("Ingrid Dahl", "Somebody"), "and the store gives"),
+        (|lines| lines.push(lines[1].clone()), "has been added"),
+        (|lines| drop(lines.pop()), "is missing"),
+        (|lines| lines.swap(1, 2), "and the store gives"),
+    ];
+    for file in ["r.csv", "r.jsonl"] {
+        for (change, finding) in changes {
+            cli.run(&format!("{MARCH} --output {file}")).ok();
+            forge(&cli, file, change);
+            cli.run(&format!("verify --report {file}.manifest.json")).exits(1).says(finding);
+        }
+    }
+}
+
+#[test]
+fn an_edited_manifest_a_missing_file_and_another_store_fail() {
+    let cli = Cli::with_demo();
+    cli.run(&format!("{MARCH} --output r.csv")).ok();
+    for (field, value) in [
+        ("/rows", json!(1)),
+        ("/position", json!(1)),
+        ("/log_size", json!(500)),
+        ("/parameters/type/0", json!("invoice")),
+    ] {
+        let mut edited = manifest(&cli, "r.csv");
+        *edited.pointer_mut(field).unwrap() = value;
+        cli.write("edited.json", edited.to_string());
+        cli.run("verify --report edited.json").exits(1);
+    }
+    cli.run("--store other demo").ok();
+    cli.run("--store other verify --report r.csv.manifest.json").exits(1).says("this store is");
+    std::fs::remove_file(cli.path("r.csv")).unwrap();
+    cli.run("verify --report r.csv.manifest.json").exits(1).says("cannot read");
+}
+
+#[test]
+fn a_report_still_verifies_after_a_name_in_it_is_erased() {
+    let cli = Cli::with_demo();
+    let exports =
+        [(MARCH, "r.csv"), (MARCH, "r.xlsx"), (MARCH, "r.json"), (MARCH, "r.txt"), ("export state", "s.jsonl")];
+    exports.iter().for_each(|(report, file)| drop(cli.run(&format!("{report} --output {file}")).ok()));
+    cli.append(&[
+        json!({"event": "user_profile_erased", "user": "ingrid"}),
+        json!({"event": "user_profile_set", "user": "john", "name": "J"}),
+    ]);
+    for (_, file) in exports {
+        cli.run(&format!("verify --report {file}.manifest.json")).ok().says("changed or erased since");
+    }
+}
+
+#[test]
+fn a_formula_stays_text_and_a_workbook_is_typed() {
+    let cli = Cli::with_demo();
+    cli.append(&[json!({"event": "user_profile_set", "user": "sofia", "name": "=1+1"})]);
+    let report = format!("{MARCH} --user sofia --action delete --record account:northwind");
+    cli.run(&format!("{report} --format csv")).ok().says("sofia,\"'=1+1\",delete,");
+    cli.run(&format!("{report} --output r.xlsx")).ok();
+    let mut book: Xlsx<_> = open_workbook(cli.path("r.xlsx")).unwrap();
+    assert_eq!(book.sheet_names(), ["period", "About"]);
+    assert!(book.worksheet_formula("period").unwrap().is_empty());
+    let sheet = book.worksheet_range("period").unwrap();
+    assert_eq!(sheet[(1, 1)], Data::String("=1+1".into()));
+    assert!(
+        matches!(sheet[(1, 5)], Data::DateTime(time) if (time.as_f64() - (45_719.0 + 14.0 / 24.0)).abs() < 1e-9),
+        "{:?}",
+        sheet[(1, 5)]
+    );
+}
+
+#[test]
+fn an_interrupted_export_leaves_no_file() {
+    let cli = Cli::new();
+    let mut events = vec![
+        json!({"event": "type_defined", "type": "t", "model": "hierarchy"}),
+        json!({"event": "view_level_set", "level": "all", "members": [], "public": true}),
+    ];
+    events.extend((0..5000).map(|number| json!({"event": "user_created", "user": number})));
+    events.extend(
+        (0..5000)
+            .map(|number| json!({"event": "record_created", "record": format!("t:{number}"), "view_level": "all"})),
+    );
+    cli.append(&events);
+    let files =
+        || Vec::from_iter(std::fs::read_dir(cli.path("")).unwrap().flatten().filter(|entry| entry.path().is_file()));
+    let mut export = cli.command(&["report", "access", "--output", "big.csv"]).spawn().unwrap();
+    eventually("rows are being written", || {
+        files().iter().any(|file| file.metadata().is_ok_and(|file| file.len() > 0)).then_some(())
+    });
+    export.kill().unwrap();
+    export.wait().unwrap();
+    assert!(
+        files().iter().all(|file| file.path().extension().is_some_and(|extension| extension == "partial")),
+        "{:?}",
+        files()
+    );
+}

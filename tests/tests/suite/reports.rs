@@ -1,0 +1,234 @@
+//! The auditor's reports on the demo, whose story is known.
+
+use permlog_tests::{Cli, lines, repository};
+use serde_json::{Value, json};
+
+/// The chosen columns of each row, joined by spaces.
+fn rows(cli: &Cli, command: &str, columns: &[&str]) -> Vec<String> {
+    let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), |text| text.replace(":00.000000Z", ""));
+    let run = cli.run(&format!("{command} --format jsonl"));
+    assert!(run.code < 2, "{run:?}");
+    run.json_lines()
+        .iter()
+        .map(|row| columns.iter().map(|column| text(&row[column])).collect::<Vec<_>>().join(" "))
+        .collect()
+}
+
+#[test]
+fn a_period_names_what_began_and_ended_each_span() {
+    let columns = [
+        "user",
+        "from",
+        "until",
+        "since",
+        "began_event",
+        "began_actor",
+        "began_approved_by",
+        "began_ticket",
+        "ended_event",
+    ];
+    assert_eq!(
+        rows(
+            &Cli::with_demo(),
+            "report period --from 2025-03-01 --to 2025-03-31 --record account:northwind --action delete",
+            &columns
+        ),
+        [
+            "ingrid 2025-03-01T00:00 null 2025-01-13T09:00 record_created john null null null",
+            "sofia 2025-03-03T14:00 2025-03-03T14:05 2025-03-03T14:00 role_granted maria ingrid IT-482 expiry",
+        ]
+    );
+}
+
+#[test]
+fn a_periods_dates_are_read_in_the_zone_and_its_end_is_exclusive() {
+    let (cli, sofia) = (Cli::with_demo(), "report period --user sofia --record account:northwind --action delete");
+    assert_eq!(
+        rows(&cli, &format!("{sofia} --from 2025-03-03 --to 2025-03-03 --tz Pacific/Auckland"), &["user"]),
+        [""; 0]
+    );
+    assert_eq!(
+        rows(&cli, &format!("{sofia} --from 2025-03-04 --to 2025-03-04 --tz Pacific/Auckland"), &["user"]),
+        ["sofia"]
+    );
+    assert_eq!(rows(&cli, &format!("{sofia} --to 2025-03-03T14:00:00Z"), &["user"]), [""; 0]);
+    assert_eq!(rows(&cli, &format!("{sofia} --to 2025-03-03T14:05:00Z"), &["until"]), ["null"]);
+    cli.run("report period --from 2025-04-01 --to 2025-03-01").fails_with("after it ends");
+    cli.run("report period --to 2999-01-01").fails_with("in the future");
+}
+
+#[test]
+fn group_and_unit_filters_take_whoever_was_a_member_in_the_period() {
+    let cli = Cli::with_demo();
+    let users = |filters: &str| {
+        let mut users =
+            rows(&cli, &format!("report period --record document:travel-policy --action read {filters}"), &["user"]);
+        users.dedup();
+        users
+    };
+    assert_eq!(users("--unit sales --from 2025-05-01 --to 2025-06-30"), ["ingrid", "john", "lena", "priya"]);
+    assert_eq!(users("--unit sales --from 2025-07-01 --to 2025-10-31"), ["ingrid", "john", "lena", "sofia"]);
+    assert_eq!(users("--unit sales --group authors"), ["lena"]);
+}
+
+#[test]
+fn access_has_its_path_and_entitlements_say_how_each_is_held() {
+    let cli = Cli::with_demo();
+    let access = rows(
+        &cli,
+        "report access --as-of 2025-08-10 --user priya --record invoice:1002 --action approve",
+        &["ticket", "path"],
+    );
+    assert!(
+        access.len() == 1 && access[0].starts_with("IT-611 ") && access[0].contains("has role approver"),
+        "{access:?}"
+    );
+    let held = rows(
+        &cli,
+        "report entitlements --as-of 2025-08-10 --user priya",
+        &["kind", "id", "held", "via", "until", "ticket"],
+    );
+    assert!(held.contains(&"role approver direct null 2025-08-16T00:00 IT-611".to_owned()), "{held:?}");
+    assert!(held.contains(&"role clerk inherited group:finance-team null HR-158".to_owned()), "{held:?}");
+    let mut approvers = rows(&cli, "report entitlements --as-of 2025-08-10 --type invoice --action approve", &["user"]);
+    approvers.dedup();
+    assert_eq!(approvers, ["omar", "priya"]);
+}
+
+#[test]
+fn a_diff_is_net_unless_all_changes_are_asked_for() {
+    let (cli, march) =
+        (Cli::with_demo(), "diff --from 2025-03-01 --to 2025-03-31 --record account:northwind --action view");
+    assert_eq!(rows(&cli, march, &["change", "user", "event"]), ["gained lena user_added_to_group"]);
+    assert_eq!(
+        rows(&cli, &format!("{march} --all-changes"), &["change", "user", "event"]),
+        ["gained sofia role_granted", "lost sofia expiry", "gained lena user_added_to_group"]
+    );
+}
+
+#[test]
+fn a_dry_run_shows_what_would_change_and_stores_nothing() {
+    let cli = Cli::with_demo();
+    let before = cli.run("checkpoint").stdout;
+    cli.write(
+        "move.jsonl",
+        lines(&[json!({"event": "business_unit_moved", "unit": "service", "parent": "it", "ticket": "T-1"})]),
+    );
+    let changes = rows(&cli, "append move.jsonl --dry-run", &["change", "user", "resource", "ticket"]);
+    assert_eq!(changes, ["lost ingrid account:tidewater T-1"; 4]);
+    assert_eq!(cli.run("checkpoint").stdout, before);
+}
+
+#[test]
+fn each_kind_of_finding_is_found() {
+    let cli = Cli::with_demo();
+    std::fs::copy(repository().join("examples/duties.json"), cli.path("duties.json")).unwrap();
+    let found = |flags: &str| rows(&cli, &format!("report findings {flags}"), &["user", "resource", "from", "until"]);
+    assert_eq!(
+        found("--finding conflict --rules duties.json --user priya"),
+        ["priya null 2025-08-04T09:00 2025-08-16T00:00"]
+    );
+    assert_eq!(found("--finding conflict --rules duties.json --user priya --from 2025-08-16"), [""; 0]);
+    assert_eq!(found("--finding self_granted"), ["maria null 2025-05-10T22:41 null"]);
+    assert_eq!(found("--finding super_user"), ["maria page:site 2025-05-10T22:41 2025-05-12T08:15"]);
+    assert_eq!(
+        found("--finding cascade_only --as-of 2025-12-01T00:00:00Z"),
+        ["sofia project:sonar-quote 2025-12-01T00:00 null"]
+    );
+    assert!(
+        found("--finding disabled_with_grants").contains(&"tomas group:finance-team 2025-01-02T08:30 null".to_owned())
+    );
+    assert_eq!(found("--finding backfilled"), ["null null 2025-01-02T08:00 2025-12-09T09:00"]);
+    cli.run("report findings").exits(1);
+    cli.run("report findings --finding super_user --as-of 2025-12-31").ok();
+}
+
+#[test]
+fn widening_ones_own_role_is_self_granted_and_creating_ones_own_record_is_not() {
+    let cli = Cli::with_demo();
+    cli.append(&[
+        json!({"event": "record_created", "record": "account:new", "organization": "harbor", "owner": "john", "actor": "john"}),
+        json!({"event": "role_permission_set", "role": "sales-rep", "type": "account", "action": "delete", "level": "user", "actor": "john"}),
+        json!({"event": "role_granted", "role": "approver", "to": "user:noor", "actor": "maria", "approved_by": "noor"}),
+    ]);
+    let found = rows(&cli, "report findings --finding self_granted --from 2026-01-01", &["user", "event"]);
+    assert_eq!(found, ["john role_permission_set", "noor role_granted"]);
+}
+
+#[test]
+fn rules_that_could_never_match_are_refused() {
+    let cli = Cli::with_demo();
+    for (rules, cause) in [
+        (r#"[{"name":"a","roles":["clerk","aprover"]}]"#, "did you mean \"approver\""),
+        (r#"[{"name":"a","role":["clerk","approver"]}]"#, "unknown field `role`"),
+        (r#"[{"name":"a","roles":["clerk"]}]"#, "fewer than two"),
+        ("[]", "no rule"),
+    ] {
+        cli.write("rules.json", rules);
+        cli.run("report findings --rules rules.json").fails_with(cause);
+    }
+}
+
+#[test]
+fn recorded_decisions_are_searched_and_replayed_apart_from_the_log() {
+    let cli = Cli::with_demo();
+    let log = cli.run("checkpoint").stdout;
+    let answer = cli.run("check john delete account:northwind --record --format json").exits(1).json();
+    let id = answer["decision"].as_str().unwrap();
+    assert_eq!(cli.run("checkpoint").stdout, log);
+    cli.append(&[json!({"event": "role_granted", "role": "account-admin", "to": "user:john"})]);
+    assert_eq!(
+        rows(&cli, "decisions --allowed false", &["id", "user", "position"]),
+        [format!("{id} john {}", answer["position"])]
+    );
+    assert_eq!(rows(&cli, "decisions --unit service --type account", &["user"]), ["sofia"]);
+    assert_eq!(cli.run(&format!("replay {id} --format json")).ok().json(), json!({"decisions": 1, "differences": []}));
+    cli.run("replay").ok().says("2 decisions");
+    cli.run("replay 00000000-0000-0000-0000-000000000000").fails_with("no decision has the id");
+}
+
+#[test]
+fn ocsf_events_have_what_their_class_requires() {
+    let cli = Cli::with_demo();
+    let events = cli.run("export ocsf").ok().json_lines();
+    assert_eq!(
+        Vec::from_iter(events.iter().map(|event| event["unmapped"].clone())),
+        cli.run("export log").json_lines()
+    );
+    for event in events {
+        let (class, activity) = (event["class_uid"].as_u64().unwrap(), event["activity_id"].as_u64().unwrap());
+        let required: &[&str] = match (class, activity) {
+            (3001, 1 | 2 | 5) => &["/user/uid"],
+            (3004, 1 | 3..=5) => &["/entity/uid"],
+            (3005, 1 | 2) => &["/user/uid", "/privileges/0"],
+            (3006, 1 | 2) => &["/group/uid", "/privileges/0"],
+            (3006, 3 | 4) => &["/group/uid", "/user/uid"],
+            _ => panic!("{event}"),
+        };
+        assert!(
+            required
+                .iter()
+                .all(|path| event.pointer(path).and_then(Value::as_str).is_some_and(|text| !text.is_empty())),
+            "{event}"
+        );
+        assert_eq!(
+            (event["type_uid"].as_u64(), &event["metadata"]["version"]),
+            (Some(class * 100 + activity), &json!("1.3.0"))
+        );
+    }
+}
+
+#[test]
+fn a_test_file_passes_fails_or_is_refused() {
+    let cli = Cli::new();
+    let example = std::fs::read_to_string(repository().join("examples/access-test.json")).unwrap();
+    cli.write("good.json", format!("\u{feff}{}", example.replace('\n', "\r\n")));
+    cli.run("test good.json").ok().says("5 passed, 0 failed");
+    cli.write("wrong.json", example.replace(r#""allowed": false"#, r#""allowed": true"#));
+    cli.run("test good.json wrong.json").exits(1).says("FAILED expect 2").says("4 passed, 1 failed");
+    cli.write("typo.json", example.replace(r#""expect""#, r#""expects""#));
+    cli.run("test typo.json").fails_with("unknown field `expects`");
+    cli.write("empty.json", r#"{"events": []}"#);
+    cli.run("test empty.json").fails_with("expects nothing");
+    assert!(!cli.path("store").exists());
+}
