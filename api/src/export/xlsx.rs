@@ -3,7 +3,7 @@
 use std::io::{self, Seek, Write};
 
 use permlog_domain::Timestamp;
-use rust_xlsxwriter::{DocProperties, ExcelDateTime, Format as Style, Worksheet, XlsxError};
+use rust_xlsxwriter::{DocProperties, ExcelDateTime, Format as Style, FormatAlign, Worksheet, XlsxError};
 
 use super::{Format, Writer, manifest::command};
 use crate::{
@@ -33,10 +33,15 @@ pub struct Workbook<'a> {
     /// The longest text so far in each column.
     widths: Vec<usize>,
     time_style: Style,
+    number_style: Style,
 }
 
 fn failure(cause: XlsxError) -> Error {
     Error::io("write the workbook", io::Error::other(cause))
+}
+
+fn left() -> Style {
+    Style::new().set_align(FormatAlign::Left)
 }
 
 fn bold() -> Style {
@@ -51,11 +56,21 @@ impl<'a> Workbook<'a> {
         // A fixed date, so that the same rows give the same bytes.
         let created = ExcelDateTime::from_ymd(2000, 1, 1).map_err(failure)?;
         book.set_properties(&DocProperties::new().set_creation_datetime(&created));
-        let time_style = Style::new().set_num_format("yyyy-mm-dd hh:mm:ss");
+        let time_style = left().set_num_format("yyyy-mm-dd hh:mm:ss");
         let widths =
             columns.iter().map(|column| if column.shape == Shape::Time { 18 } else { column.name.len() + 2 }).collect();
-        let mut workbook =
-            Self { book, report, columns, out, rows_per_sheet: ROWS_PER_SHEET, sheets: 0, rows: 0, widths, time_style };
+        let mut workbook = Self {
+            book,
+            report,
+            columns,
+            out,
+            rows_per_sheet: ROWS_PER_SHEET,
+            sheets: 0,
+            rows: 0,
+            widths,
+            time_style,
+            number_style: left(),
+        };
         workbook.begin_sheet().map_err(failure)?;
         Ok(workbook)
     }
@@ -98,7 +113,7 @@ impl<'a> Workbook<'a> {
                     *width = text.len().max(*width);
                     sheet.write_string(row, column, text)
                 }
-                Cell::Number(number) => sheet.write_number(row, column, number as f64),
+                Cell::Number(number) => sheet.write_number_with_format(row, column, number as f64, &self.number_style),
                 Cell::Flag(flag) => sheet.write_boolean(row, column, flag),
                 Cell::Time(time) => write_time(sheet, (row, column), time, &self.time_style),
             }?;
@@ -123,9 +138,9 @@ impl<'a> Workbook<'a> {
             let value =
                 if value.len() > MAX_CELL_CHARACTERS { "(too long for a cell; see the manifest)" } else { &value };
             sheet.write_string_with_format(row, 0, name, &bold())?;
-            sheet.write_string_with_format(row, 1, value, &Style::new().set_text_wrap())?;
+            sheet.write_string(row, 1, value)?;
         }
-        sheet.set_landscape();
+        sheet.set_landscape().set_print_fit_to_pages(1, 0);
         Ok(())
     }
 }
