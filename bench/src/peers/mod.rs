@@ -1,0 +1,5 @@
+//! What permlog is compared with.
+
+pub mod cedar;
+pub mod postgres;
+pub mod sql;

@@ -1,0 +1,74 @@
+//! Period reports about one user and one record, and the rate of CSV.
+
+use std::{io::Read, process::Stdio, time::Duration};
+
+use anyhow::{Context, Result, ensure};
+use permlog::{Permlog, Report};
+
+use super::{Run, Section};
+use crate::{
+    history::{DAY, END, Model, Time, date_time, rfc3339, user_name},
+    table::{
+        Figure::{self, PerSecond, Seconds},
+        rounded,
+    },
+    timing::{percentile, timed},
+};
+
+const LAST_YEAR: Time = END - 366 * DAY;
+
+impl Run<'_> {
+    pub(super) fn reports(&mut self) -> Result<()> {
+        let (log, mut rng) = (self.open("store")?, self.rng(Section::Reports));
+        let questions: Vec<_> =
+            Model::ALL.iter().flat_map(|model| self.history.present_questions(*model, 3, &mut rng)).collect();
+        self.years(&log, "user", questions.iter().map(|question| &question.user_name))?;
+        self.years(&log, "record", questions.iter().map(|question| &question.resource))?;
+        drop(log);
+
+        let users = if self.history.size == crate::history::Size::TenTimes { 10 } else { 100 };
+        let users: Vec<String> = (0..users).flat_map(|user| ["--user".to_owned(), user_name(user)]).collect();
+        let (from, to) = (rfc3339(LAST_YEAR), rfc3339(END));
+        let rate = self.csv_rate(&["report", "period", "--from", &from, "--to", &to], &users)?;
+        self.table.limit("CSV rows of `report period`, from start to exit", rate, PerSecond(1e6));
+        Ok(())
+    }
+
+    fn years<'a>(&self, log: &Permlog, filter: &str, subjects: impl Iterator<Item = &'a String>) -> Result<()> {
+        let (mut times, mut rows) = (Vec::new(), 0);
+        for subject in subjects {
+            let report = Report::period(date_time(LAST_YEAR), date_time(END)).with(filter, subject)?;
+            let (count, time) = self.count_rows(log, report)?;
+            times.push(time);
+            rows += count;
+        }
+        let rows = rounded((rows / times.len() as u64) as f64);
+        let work = format!("One {filter}'s year of access (mean of {rows} rows), median");
+        self.table.limit(&work, percentile(&mut times, 50).into(), Seconds(1.0));
+        self.table.limit(
+            &format!("The same, slowest of {}", times.len()),
+            percentile(&mut times, 99).into(),
+            Seconds(1.0),
+        );
+        Ok(())
+    }
+
+    pub(super) fn count_rows(&self, log: &Permlog, report: Report) -> Result<(u64, Duration)> {
+        timed(|| Ok(self.runtime.block_on(log.report(report, 0, |rows, _| *rows += 1))?))
+    }
+
+    fn csv_rate(&self, report: &[&str], filters: &[String]) -> Result<Figure> {
+        let mut command = self.cli(self.path("store")).command(report);
+        command.args(filters).args(["--format", "csv"]).stdout(Stdio::piped());
+        let (lines, time) = timed(|| {
+            let (mut process, mut buffer, mut lines) = (command.spawn()?, vec![0; 1 << 16], 0);
+            let mut csv = process.stdout.take().context("no output")?;
+            while let length @ 1.. = csv.read(&mut buffer)? {
+                lines += memchr::memchr_iter(b'\n', &buffer[..length]).count() as u64;
+            }
+            ensure!(process.wait()?.success() && lines > 1, "{command:?} failed");
+            Ok(lines)
+        })?;
+        Ok(Figure::rate(lines - 1, time))
+    }
+}
