@@ -21,7 +21,7 @@ pub mod validate;
 mod vocabulary;
 
 pub use decide::{Class, Question, Standing, Target, check, organization_filter};
-pub use event::{Entry, Event, Field, Kind, STORE_FIELDS, Shape, Value, check_id, write_json_string};
+pub use event::{Entry, Event, Field, Kind, Origin, STORE_FIELDS, Shape, Value, check_id, write_json_string};
 pub use explain::{Step, StepKind, action_absence, explain, resource_absence};
 pub use facts::{Entity, Id, Link, Options, Position, Principal, Record, Relation, Slot, Space, TypeDef};
 pub use id_set::IdSet;

@@ -2,7 +2,7 @@
 
 use std::{fmt, str::FromStr};
 
-use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, TimeZone, Timelike, Utc};
+use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, TimeZone, Utc};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::{Refusal, nearest, quoted, refuse};
@@ -31,21 +31,25 @@ impl Timestamp {
 
     /// `2025-02-03T09:00:00.000000Z`, without allocating: exports write millions of these.
     pub fn to_ascii(self) -> [u8; 27] {
-        let time = DateTime::<Utc>::from(self).naive_utc();
+        const DAY_MICROS: i64 = 86_400_000_000;
+        let date = NaiveDate::from_epoch_days(self.0.div_euclid(DAY_MICROS) as i32).unwrap_or_default();
+        let of_day = self.0.rem_euclid(DAY_MICROS);
+        let (year, seconds, micros) =
+            (date.year().unsigned_abs(), (of_day / 1_000_000) as u32, (of_day % 1_000_000) as u32);
         let mut text = *b"0000-00-00T00:00:00.000000Z";
-        let mut put = |start: usize, end: usize, mut number: u32| {
-            for digit in text[start..end].iter_mut().rev() {
-                *digit = b'0' + (number % 10) as u8;
-                number /= 10;
-            }
+        let mut put = |start: usize, number: u32| {
+            (text[start], text[start + 1]) = (b'0' + (number / 10) as u8, b'0' + (number % 10) as u8)
         };
-        put(0, 4, time.year().unsigned_abs());
-        put(5, 7, time.month());
-        put(8, 10, time.day());
-        put(11, 13, time.hour());
-        put(14, 16, time.minute());
-        put(17, 19, time.second());
-        put(20, 26, time.nanosecond() / 1000);
+        put(0, year / 100);
+        put(2, year % 100);
+        put(5, date.month());
+        put(8, date.day());
+        put(11, seconds / 3600);
+        put(14, seconds / 60 % 60);
+        put(17, seconds % 60);
+        put(20, micros / 10_000);
+        put(22, micros / 100 % 100);
+        put(24, micros % 100);
         text
     }
 

@@ -5,8 +5,9 @@
 use std::{borrow::Cow, cell::RefCell};
 
 use bincode::config::{Configuration, standard};
-use permlog_domain::{Entry, Event, Field, Kind, Text, Timestamp, Value};
+use permlog_domain::{Entry, Event, Field, Kind, Origin, Text, Timestamp, Value};
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 use uuid::Uuid;
 
 use crate::{Log, Result, StoreError};
@@ -80,7 +81,7 @@ struct StoredEvent<'a> {
     /// Microseconds after the event before it in the block, or after 1970.
     at_delta: i64,
     kind: u8,
-    fields: Vec<(u8, StoredValue<'a>)>,
+    fields: SmallVec<[(u8, StoredValue<'a>); 8]>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -192,6 +193,26 @@ impl Block {
                 entries.push(Entry { position, at, recorded_at, writer, commit, backfilled, event });
             }
             Some(entries)
+        })
+    }
+
+    /// Visits who made each event of a block of the event log, which is quicker than reading its entries.
+    pub fn each_origin(&self, mut visit: impl FnMut(u64, Origin<'_>)) -> Result<()> {
+        self.read(|rest| {
+            let mut backfilled = None;
+            (self.first..=self.last()).try_for_each(|position| {
+                let stored: StoredEvent<'_> = decode(rest)?;
+                backfilled = stored.stamp.map(|stamp| stamp.backfilled).or(backfilled);
+                let mut origin = Origin::new(Kind::from_code(stored.kind)?, backfilled?);
+                for (code, value) in &stored.fields {
+                    origin.note(
+                        Field::from_code(*code)?,
+                        if let StoredValue::Text(text) = value { Some(text) } else { None },
+                    );
+                }
+                visit(position, origin);
+                Some(())
+            })
         })
     }
 

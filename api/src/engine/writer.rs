@@ -5,9 +5,9 @@ use std::{
     time::Instant,
 };
 
-use permlog_domain::{Text, Timestamp, limits::MAX_LINE_BYTES};
+use permlog_domain::{Entry, Text, Timestamp, limits::MAX_LINE_BYTES};
 use permlog_projections::Index;
-use permlog_store::{Batch, Log, Transaction};
+use permlog_store::{Batch, Log, ProfileChange, Transaction};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use sha2::{Digest, Sha256};
@@ -44,10 +44,16 @@ pub struct Queued {
     reply: oneshot::Sender<Result<Receipt>>,
 }
 
+impl Commit {
+    fn is_small(&self) -> bool {
+        self.inputs.size_hint().1.is_some_and(|most| most <= MAX_SHARING_EVENTS)
+    }
+}
+
 impl Queued {
     fn is_small(&self) -> bool {
         match &self.job {
-            Job::Events(commit) => commit.inputs.size_hint().1.is_some_and(|most| most <= MAX_SHARING_EVENTS),
+            Job::Events(commit) => commit.is_small(),
             Job::Journal(_) => true,
         }
     }
@@ -131,6 +137,30 @@ pub fn run(engine: &Weak<Engine>, queue: &mpsc::Receiver<Queued>) {
     }
 }
 
+/// Has another thread consume what this one produces, in order: a large commit is hashed while it is validated.
+fn side_by_side<T: Send>(
+    produce: impl FnOnce(&mut dyn FnMut(T)) -> Result<()>,
+    consume: impl FnMut(T) + Send,
+) -> Result<()> {
+    const RUN: usize = 512;
+    std::thread::scope(|scope| {
+        let (sender, runs) = mpsc::sync_channel::<Vec<T>>(8);
+        let consumer = std::thread::Builder::new().name("permlog-hash".into());
+        // If the consumer panics, sending fails and the scope passes the panic on.
+        let started = consumer.spawn_scoped(scope, || runs.into_iter().flatten().for_each(consume));
+        started.map_err(|cause| Error::io("start a thread", cause))?;
+        let mut run = Vec::with_capacity(RUN);
+        produce(&mut |item| {
+            run.push(item);
+            if run.len() == RUN {
+                let _ = sender.send(std::mem::replace(&mut run, Vec::with_capacity(RUN)));
+            }
+        })?;
+        let _ = sender.send(run);
+        Ok(())
+    })
+}
+
 struct Write {
     index: Index,
     batch: Batch,
@@ -169,10 +199,14 @@ impl Write {
         }
         let (mut draft, mark) = (self.index.clone(), self.batch.mark());
         let stamp = Stamp { time: self.time, writer, commit: Uuid::new_v4() };
-        let staged = stage(&mut draft, commit, &stamp, |entry, profile| {
+        let is_small = commit.is_small();
+        let store = |(entry, profile): (Entry, Option<ProfileChange>)| {
             self.batch.push_entry(&entry);
             profile.into_iter().for_each(|change| self.batch.change_profile(change));
-        });
+        };
+        let validate =
+            |keep: &mut dyn FnMut(_)| stage(&mut draft, commit, &stamp, |entry, profile| keep((entry, profile)));
+        let staged = if is_small { validate(&mut { store }) } else { side_by_side(validate, store) };
         if let Err(error) = staged {
             self.batch.rewind(mark);
             return Err(error);

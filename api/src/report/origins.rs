@@ -1,7 +1,9 @@
 //! Who made each event and on whose word, kept small enough to look up for every row.
 
-use foldhash::HashMap;
-use permlog_domain::{Entry, Field, Position, Text};
+use std::hash::BuildHasher;
+
+use foldhash::fast::RandomState;
+use permlog_domain::{Entry, Origin, Position};
 use permlog_projections::history::Cause;
 use permlog_store::Log;
 
@@ -11,12 +13,45 @@ use crate::{Error, Result, engine::Engine};
 /// How a change came to be known.
 const EVIDENCE: [&str; 3] = ["live", "backfilled", "observed"];
 
-fn evidence_number(entry: &Entry) -> usize {
-    if entry.event.get(Field::Source).is_some() { 2 } else { usize::from(entry.backfilled) }
+fn evidence_number(origin: &Origin<'_>) -> usize {
+    if origin.observed { 2 } else { usize::from(origin.backfilled) }
 }
 
 pub fn evidence(entry: &Entry) -> &'static str {
-    EVIDENCE[evidence_number(entry)]
+    EVIDENCE[evidence_number(&Origin::of(entry))]
+}
+
+/// Texts by number. One that was added lately keeps its number, so those that recur are mostly held once.
+struct Texts {
+    all: String,
+    /// Text N lies between ends N - 1 and N.
+    ends: Vec<usize>,
+    /// By hash, the last number given out.
+    recent: Vec<u32>,
+    hasher: RandomState,
+}
+
+impl Texts {
+    fn new() -> Self {
+        Self { all: String::new(), ends: vec![0], recent: vec![0; 1 << 16], hasher: RandomState::default() }
+    }
+
+    /// 0 stands for none.
+    #[inline]
+    fn get(&self, number: u32) -> Option<&str> {
+        Some(&self.all[self.ends[number.checked_sub(1)? as usize]..self.ends[number as usize]])
+    }
+
+    fn number(&mut self, text: Option<&str>) -> u32 {
+        let Some(text) = text else { return 0 };
+        let slot = usize::from(self.hasher.hash_one(text) as u16);
+        if self.get(self.recent[slot]) != Some(text) {
+            self.all.push_str(text);
+            self.recent[slot] = self.ends.len() as u32;
+            self.ends.push(self.all.len());
+        }
+        self.recent[slot]
+    }
 }
 
 /// The kind's number from 1 with the evidence above it, then actor, approver and ticket as numbers of texts.
@@ -28,19 +63,12 @@ pub struct Origins<'a> {
     pending: &'a [Entry],
     /// By position. Zeroed memory costs nothing until it is touched.
     packed: Vec<Packed>,
-    texts: Vec<Text>,
-    numbers: HashMap<Text, u32>,
+    texts: Texts,
 }
 
 impl<'a> Origins<'a> {
     pub fn new(engine: &'a Engine, pending: &'a [Entry], last: Position) -> Self {
-        Self {
-            engine,
-            pending,
-            packed: vec![[0; 4]; last as usize + 1],
-            texts: Vec::new(),
-            numbers: HashMap::default(),
-        }
+        Self { engine, pending, packed: vec![[0; 4]; last as usize + 1], texts: Texts::new() }
     }
 
     fn pending(&self, position: Position) -> Option<&'a Entry> {
@@ -63,34 +91,27 @@ impl<'a> Origins<'a> {
 
     fn fetch(&mut self, position: Position) -> Result<()> {
         match self.pending(position) {
-            Some(entry) => self.keep(entry),
+            Some(entry) => self.keep(entry.position, Origin::of(entry)),
             None => {
                 let block = self.engine.wait(self.engine.block(Log::Events, position.into()))?;
                 // In a dry run, what others have written since must not stand in for the pending entries.
                 let end = self.pending.first().map_or(u64::MAX, |first| first.position);
-                block.entries()?.iter().filter(|entry| entry.position < end).for_each(|entry| self.keep(entry));
+                block.each_origin(|position, origin| {
+                    if position < end {
+                        self.keep(position, origin);
+                    }
+                })?;
             }
         }
         Ok(())
     }
 
-    fn keep(&mut self, entry: &Entry) {
-        let evidence = evidence_number(entry) as u32;
+    fn keep(&mut self, position: u64, origin: Origin<'_>) {
         let [actor, approver, ticket] =
-            [Field::Actor, Field::ApprovedBy, Field::Ticket].map(|field| self.number(entry.event.text(field)));
-        if let Some(slot) = self.packed.get_mut(entry.position as usize) {
-            *slot = [evidence << 8 | (entry.event.kind as u32 + 1), actor, approver, ticket];
+            [origin.actor, origin.approved_by, origin.ticket].map(|text| self.texts.number(text));
+        if let Some(slot) = self.packed.get_mut(position as usize) {
+            *slot = [(evidence_number(&origin) as u32) << 8 | (origin.kind as u32 + 1), actor, approver, ticket];
         }
-    }
-
-    /// From 1; 0 stands for none.
-    fn number(&mut self, text: Option<&str>) -> u32 {
-        let Some(text) = text else { return 0 };
-        self.numbers.get(text).copied().unwrap_or_else(|| {
-            self.texts.push(text.into());
-            self.numbers.insert(text.into(), self.texts.len() as u32);
-            self.texts.len() as u32
-        })
     }
 
     /// Position, event, actor, approver, ticket and evidence. An expiry has those of the grant that set it.
@@ -98,7 +119,7 @@ impl<'a> Origins<'a> {
     pub fn cells(&self, cause: Option<Cause>) -> [Cell<'_>; 6] {
         let Some(cause) = cause else { return [Cell::Empty; 6] };
         let [kind, actor, approver, ticket] = self.packed[cause.position() as usize];
-        let text = |number: u32| number.checked_sub(1).map(|index| self.texts[index as usize].as_str()).into();
+        let text = |number: u32| self.texts.get(number).into();
         let event = match cause {
             Cause::Expiry(_) => Some("expiry"),
             Cause::Event(_) => {

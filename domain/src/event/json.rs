@@ -25,8 +25,7 @@ impl Event {
                 "at" if raw == "null" => {}
                 "at" => event.at = Some(when("at", raw)?.start(zone)),
                 _ => {
-                    let Some(field) = Field::from_name(name).filter(|field| event.kind.fields().any(|f| f == *field))
-                    else {
+                    let Some(field) = Field::from_name(name).filter(|field| event.kind.has(*field)) else {
                         return Err(unknown_field(event.kind, name));
                     };
                     match value(field, raw, zone)? {

@@ -121,7 +121,7 @@ fn write_plain(out: &mut Vec<u8>, text: &[u8]) {
 
 /// Appends a JSON string with the escapes of RFC 8785, section 3.2.2.2.
 pub fn write_json_string(out: &mut Vec<u8>, text: &str) {
-    if text.bytes().all(|byte| byte >= 0x20 && byte != b'"' && byte != b'\\') {
+    if crate::json::plain_length(text.as_bytes()) == text.len() {
         return write_plain(out, text.as_bytes());
     }
     out.push(b'"');

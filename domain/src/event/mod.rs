@@ -161,7 +161,7 @@ impl Event {
     /// Checks all that can be checked without the store's state.
     pub fn check_form(&self) -> Result<(), Refusal> {
         for (field, value) in &self.fields {
-            if !self.kind.fields().any(|known| known == *field) {
+            if !self.kind.has(*field) {
                 return Err(unknown_field(self.kind, field.name()));
             }
             match (field.shape(), value) {
@@ -197,6 +197,42 @@ pub struct Entry {
     pub commit: Uuid,
     pub backfilled: bool,
     pub event: Event,
+}
+
+/// The part of an entry that says who made it, and on whose word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Origin<'a> {
+    pub kind: Kind,
+    pub backfilled: bool,
+    /// Whether it was seen in an imported file.
+    pub observed: bool,
+    pub actor: Option<&'a str>,
+    pub approved_by: Option<&'a str>,
+    pub ticket: Option<&'a str>,
+}
+
+impl<'a> Origin<'a> {
+    pub fn new(kind: Kind, backfilled: bool) -> Self {
+        Self { kind, backfilled, observed: false, actor: None, approved_by: None, ticket: None }
+    }
+
+    pub fn of(entry: &'a Entry) -> Self {
+        let mut origin = Self::new(entry.event.kind, entry.backfilled);
+        entry.event.fields.iter().for_each(|(field, _)| origin.note(*field, entry.event.text(*field)));
+        origin
+    }
+
+    /// Takes in one field of the event, with its text if it is one.
+    #[inline]
+    pub fn note(&mut self, field: Field, text: Option<&'a str>) {
+        match field {
+            Field::Actor => self.actor = text,
+            Field::ApprovedBy => self.approved_by = text,
+            Field::Ticket => self.ticket = text,
+            Field::Source => self.observed = true,
+            _ => {}
+        }
+    }
 }
 
 impl Kind {

@@ -2,6 +2,8 @@
 //!
 //! The numbers are what the log stores: they never change and are never reused.
 
+use std::sync::LazyLock;
+
 /// What a field holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shape {
@@ -185,6 +187,15 @@ impl Kind {
     /// Every field a caller may give this kind.
     pub fn fields(self) -> impl Iterator<Item = Field> {
         self.required().iter().chain(self.optional()).chain(Field::COMMON).copied()
+    }
+
+    /// Whether the field is one of [`Kind::fields`].
+    #[inline]
+    pub fn has(self, field: Field) -> bool {
+        static MASKS: LazyLock<Vec<u128>> = LazyLock::new(|| {
+            Kind::ALL.iter().map(|kind| kind.fields().fold(0, |mask, field| mask | 1 << field as u8)).collect()
+        });
+        MASKS[self as usize] >> field as u8 & 1 == 1
     }
 
     /// Whether null means "clear it" here. Elsewhere null is the same as leaving the field out.
