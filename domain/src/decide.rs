@@ -1,8 +1,8 @@
 //! From the names in a question to a decision.
 
 use crate::{
-    Entity, Id, IdSet, Options, OwnerKind, Record, Relation, Space, State, action,
-    groups::Principals,
+    Entity, Id, IdSet, Options, OwnerKind, Record, Relation, Slot, Space, State, action,
+    groups::{Principals, prefetch_principals},
     models::{accounts, hierarchy, ownership, owning_groups},
 };
 
@@ -186,13 +186,16 @@ pub(crate) fn proposed_owner_space(standing: &ownership::Standing) -> Option<Spa
 
 /// The decision. Whatever does not exist is denied.
 pub fn check(state: &impl State, question: &Question<'_>) -> bool {
-    let (Some(target), Some(user), Some(action)) = (
-        Target::find(state, question.resource),
-        state.id(Space::User, question.user),
-        state.id(Space::Action, question.action),
-    ) else {
+    let (Some(user), Some(action)) = (state.id(Space::User, question.user), state.id(Space::Action, question.action))
+    else {
         return false;
     };
+    prefetch_principals(state, user);
+    let Some(target) = Target::find(state, question.resource) else { return false };
+    // The ownership model, whose records have no parent, may go on to read the owner's units.
+    if let Target::Record(_, Record { owner, parent: Slot::EMPTY, .. }) = target {
+        state.prefetch_links(Relation::Assignment, owner.0);
+    }
     let standing = Standing::of(state, user, target.class(), action, organization_filter(state, question.organization));
     if let (Standing::Ownership(standing), Some(owner)) = (&standing, question.owner)
         && let Some(space) = proposed_owner_space(standing)

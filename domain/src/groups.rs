@@ -36,6 +36,13 @@ pub fn units_above(state: &impl State, unit: Id) -> impl Iterator<Item = Id> {
     std::iter::successors(Some(unit), |unit| state.unit_parent(*unit).map(|link| link.object))
 }
 
+/// A hint that a user's principals and roles will soon be read.
+#[inline]
+pub fn prefetch_principals(state: &impl State, user: Id) {
+    state.prefetch_links(Relation::GroupMember, user);
+    state.prefetch_links(Relation::RoleGrant, Principal::user(user).0);
+}
+
 /// A user and up(M).
 #[derive(Clone, Debug, PartialEq)]
 pub struct Principals {

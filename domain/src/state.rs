@@ -34,6 +34,9 @@ pub trait State {
         self.links_where(relation, subject, move |link| link.object == object && link.detail == detail).next()
     }
 
+    /// A hint that these links will soon be read. It changes no answer.
+    fn prefetch_links(&self, _relation: Relation, _subject: Id) {}
+
     /// For explanations: links that were removed or replaced, with the event that did it, newest first.
     fn ended_links(&self, _relation: Relation, _subject: Id) -> Vec<(Link, Position)> {
         Vec::new()

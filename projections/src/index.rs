@@ -19,7 +19,7 @@ use crate::{
 };
 
 /// Changes with any change to the layout or to what an event does. Older snapshots are then rebuilt.
-const SNAPSHOT_VERSION: u32 = 1;
+const SNAPSHOT_VERSION: u32 = 2;
 
 /// A point in history: the events seen, and the time against which expiries are read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -127,7 +127,8 @@ pub(crate) struct Directory {
     pub entities: Box<[Paged<Timeline<EntityVersion>>; Space::ENTITIES.len()]>,
     pub types: Paged<Timeline<Option<TypeDef>>>,
     pub links: Box<[SetsById<Edge>; Relation::COUNT]>,
-    pub sources: Box<[SetsById<Member>; Relation::COUNT]>,
+    /// The links again by their object, each with its subject in the object's place.
+    pub sources: Box<[SetsById<Edge>; Relation::COUNT]>,
     /// The links of [`is_keyed`] relations again, by relation, subject, object and detail.
     pub keyed_links: Map<[u32; 4], Timeline<Edge>>,
     pub buckets: Map<Bucket, Spans<Member>>,
@@ -196,6 +197,14 @@ impl Index {
     #[inline]
     pub fn view(&self, moment: Moment) -> View<'_> {
         View::new(self, moment)
+    }
+
+    /// About how many versions a record gets between two moments.
+    #[inline]
+    pub(crate) fn record_changes(&self, id: Id, first: Moment, last: Moment) -> usize {
+        self.catalog.records.get(id as usize).map_or(0, |timeline| {
+            timeline.earlier_through(last.position).saturating_sub(timeline.earlier_through(first.position))
+        })
     }
 
     /// Validates the next event and takes it in. `at` is not before the last event's.

@@ -7,7 +7,7 @@ use permlog_domain::{Entity, Id, Link, Position, Record, Relation, Space, State,
 use crate::{
     Index, Moment,
     index::{NO_TYPE, is_keyed},
-    storage::{Edge, Member, OPEN, Spans, Timeline, Version},
+    storage::{Edge, Member, OPEN, Row, Spans, Timeline, Version},
 };
 
 static NO_MEMBERS: Spans<Member> = Spans::new();
@@ -90,6 +90,16 @@ impl<'a, W: Watcher> View<'a, W> {
         self.index.catalog.names[space as usize].key(id).map_or("", |name| name.as_str())
     }
 
+    /// The ids with their names. The names are fetched some way ahead, since they lie far apart.
+    pub(crate) fn names_of(&self, space: Space, ids: &[Id]) -> Vec<(Id, &'a str)> {
+        let names = &self.index.catalog.names[space as usize];
+        let named = ids.iter().enumerate().map(|(index, id)| {
+            ids.get(index + 16).inspect(|ahead| names.prefetch_key(**ahead));
+            (*id, self.name_of(space, *id))
+        });
+        named.collect()
+    }
+
     /// A label that lives as long as the index.
     #[inline]
     pub fn label_of(&self, space: Space, id: Id) -> Option<&'a str> {
@@ -128,7 +138,8 @@ impl<'a, W: Watcher> View<'a, W> {
 
     #[inline]
     fn holds(&self, link: &Link) -> bool {
-        (link.until, link.since) > (self.moment.time.micros(), self.moment.expired_through)
+        let time = self.moment.time.micros();
+        (link.until > time) | ((link.until == time) & (link.since > self.moment.expired_through))
     }
 
     #[inline]
@@ -136,30 +147,62 @@ impl<'a, W: Watcher> View<'a, W> {
         (self.moment.position, self.widened_to.unwrap_or(self.moment.position))
     }
 
+    /// The rows of a set, whatever their expiry.
     #[inline]
-    fn members(&self, set: Option<&'a Spans<Member>>) -> impl Iterator<Item = Id> + use<'a, W> {
+    fn rows<T: Row>(&self, set: &'a Spans<T>) -> impl Iterator<Item = &'a T> + use<'a, T, W> {
         let (first, last) = self.positions();
-        if let Some(set) = set.filter(|_| W::WATCHING && self.is_exact()) {
+        if W::WATCHING && self.is_exact() {
             self.watcher.changes_at(set.steady_until(first, |_| true));
         }
-        set.unwrap_or(&NO_MEMBERS).during(first, last).map(|member| member.id)
+        set.during(first, last, |_| true)
+    }
+
+    #[inline]
+    fn edges_from(&self, relation: Relation, subject: Id) -> &'a Spans<Edge> {
+        self.index.directory.links[relation as usize].get(subject).unwrap_or(&NO_EDGES)
+    }
+
+    #[inline]
+    fn edges_to(&self, relation: Relation, object: Id) -> &'a Spans<Edge> {
+        self.index.directory.sources[relation as usize].get(object).unwrap_or(&NO_EDGES)
     }
 
     #[inline]
     pub(crate) fn on_record(&self, relation: Relation, subject: Id) -> impl Iterator<Item = Link> + use<'a, W> {
         let (first, last) = self.positions();
-        let edges = self.index.directory.links[relation as usize].get(subject);
-        edges.unwrap_or(&NO_EDGES).during(first, last).map(|edge| edge.link())
+        self.edges_from(relation, subject).during(first, last, |_| true).map(Edge::link)
     }
 
-    fn watch_links(&self, relation: Relation, subject: Id, keep: &impl Fn(&Link) -> bool) {
-        let Some(edges) = self.index.directory.links[relation as usize].get(subject) else {
-            return;
-        };
-        self.watcher.changes_at(edges.steady_until(self.moment.position, |edge| keep(&edge.link())));
-        for link in self.on_record(relation, subject).filter(|link| self.holds(link) && keep(link)) {
-            self.watcher.expires(&link);
+    #[inline]
+    fn unexpired<F: Fn(&Link) -> bool>(
+        self,
+        edges: &'a Spans<Edge>,
+        keep: F,
+    ) -> impl Iterator<Item = Link> + use<'a, W, F> {
+        let (first, last) = self.positions();
+        let links = || edges.during(first, last, move |edge| self.holds(&edge.link())).map(Edge::link);
+        if W::WATCHING && self.is_exact() {
+            self.watcher.changes_at(edges.steady_until(first, |edge| keep(&edge.link())));
+            links().filter(&keep).for_each(|link| self.watcher.expires(&link));
         }
+        links().filter(keep)
+    }
+
+    /// The subjects whose link to this object holds and is accepted by `keep`, once per link.
+    #[inline]
+    pub(crate) fn holders<F: Fn(&Link) -> bool>(
+        self,
+        relation: Relation,
+        object: Id,
+        keep: F,
+    ) -> impl Iterator<Item = Id> + use<'a, W, F> {
+        self.unexpired(self.edges_to(relation, object), keep).map(|link| link.object)
+    }
+
+    /// Starts fetching what reading a record will need.
+    #[inline]
+    pub(crate) fn prefetch_record(&self, id: Id) {
+        self.index.catalog.records.get(id as usize).inspect(|timeline| timeline.prefetch(self.moment.position));
     }
 
     pub(crate) fn record_versions(&self, id: Id) -> impl Iterator<Item = &'a Record> + use<'a, W> {
@@ -186,20 +229,17 @@ impl<'a, W: Watcher> View<'a, W> {
         subject: Id,
         keep: F,
     ) -> impl Iterator<Item = Link> + use<'a, W, F> {
-        if W::WATCHING && self.is_exact() {
-            self.watch_links(relation, subject, &keep);
-        }
-        self.on_record(relation, subject).filter(move |link| keep(link) && self.holds(link))
+        self.unexpired(self.edges_from(relation, subject), keep)
     }
 
     #[inline]
     pub(crate) fn subjects(self, relation: Relation, object: Id) -> impl Iterator<Item = Id> + use<'a, W> {
-        self.members(self.index.directory.sources[relation as usize].get(object))
+        self.rows(self.edges_to(relation, object)).map(|edge| edge.link().object)
     }
 
     #[inline]
     pub(crate) fn in_bucket(self, bucket: Bucket) -> impl Iterator<Item = Id> + use<'a, W> {
-        self.members(self.index.directory.buckets.get(&bucket))
+        self.rows(self.index.directory.buckets.get(&bucket).unwrap_or(&NO_MEMBERS)).map(|member| member.id)
     }
 
     #[inline]
@@ -277,6 +317,11 @@ impl<W: Watcher> State for View<'_, W> {
     #[inline]
     fn sibling_buckets(&self, bucket: Bucket) -> impl Iterator<Item = Bucket> {
         self.siblings(bucket)
+    }
+
+    #[inline]
+    fn prefetch_links(&self, relation: Relation, subject: Id) {
+        self.edges_from(relation, subject).prefetch(self.moment.position);
     }
 
     fn ended_links(&self, relation: Relation, subject: Id) -> Vec<(Link, Position)> {

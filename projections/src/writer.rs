@@ -146,11 +146,7 @@ impl StateMut for IndexWriter<'_> {
         let directory = &mut self.index.directory;
         directory.links[relation as usize].entry(subject).begin(Edge::open(link));
         if relation.is_inverted() {
-            directory.sources[relation as usize].entry(link.object).begin(Member {
-                id: subject,
-                from: link.since,
-                to: OPEN,
-            });
+            directory.sources[relation as usize].entry(link.object).begin(Edge::open(Link { object: subject, ..link }));
         }
         self.put_keyed(relation, subject, &link, Edge::open(link));
     }

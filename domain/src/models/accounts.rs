@@ -2,7 +2,9 @@
 
 use smallvec::SmallVec;
 
-use crate::{AccountMatch, Id, IdSet, Link, Record, Relation, Rights, Space, State, action, groups::Principals};
+use crate::{
+    AccountMatch, Id, IdSet, Link, Principal, Record, Relation, Rights, Space, State, action, groups::Principals,
+};
 
 pub const ALL_ACCOUNTS: &str = "#all";
 pub const NO_ACCOUNT: &str = "#none";
@@ -40,7 +42,9 @@ pub fn covers(matching: AccountMatch, granted: &str, account: Option<&str>) -> b
 
 impl Standing {
     pub fn of(state: &impl State, user: Id, action: Id, matching: Option<AccountMatch>) -> Self {
+        state.prefetch_links(Relation::AccountGrant, Principal::user(user).0);
         let principals = Principals::of(state, user);
+        let roles = principals.roles(state);
         let mut grants = SmallVec::new();
         if matching.is_some() {
             principals.iter().for_each(|principal| {
@@ -49,7 +53,7 @@ impl Standing {
                 }
             });
         }
-        Self { needed: rights_needed(action), roles: principals.roles(state), matching, grants }
+        Self { needed: rights_needed(action), roles, matching, grants }
     }
 
     pub fn allows(&self, state: &impl State, record: &Record) -> bool {

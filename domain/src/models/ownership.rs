@@ -80,16 +80,24 @@ pub fn best_permission(state: &impl State, user: Id, type_id: Id, action: Id) ->
     permissions.max_by_key(|(_, permission)| permission.rank)
 }
 
+/// The organizations the user is a member of, or `only` that one.
+#[inline]
+pub fn seats(state: &impl State, user: Id, only: Option<Id>) -> SmallVec<[Seat; 4]> {
+    let mut seats = SmallVec::new();
+    for link in state.links_where(Relation::Membership, user, |link| only.is_none_or(|only| only == link.object)) {
+        let system = state.entity(Space::Organization, link.object).is_some_and(|entity| entity.is(Entity::SYSTEM));
+        seats.push(Seat { organization: link.object, system });
+    }
+    seats
+}
+
 impl Standing {
     pub fn of(state: &impl State, user: Id, type_id: Id, action: Id, options: TypeOptions, only: Option<Id>) -> Self {
-        let mut seats = SmallVec::new();
-        for link in state.links_where(Relation::Membership, user, |link| only.is_none_or(|only| only == link.object)) {
-            let system = state.entity(Space::Organization, link.object).is_some_and(|entity| entity.is(Entity::SYSTEM));
-            seats.push(Seat { organization: link.object, system });
-        }
+        state.prefetch_links(Relation::Membership, user);
+        state.prefetch_links(Relation::Assignment, user);
         let permission = best_permission(state, user, type_id, action);
         let level = permission.map_or(AccessLevel::None, |(_, permission)| AccessLevel::from_rank(permission.rank));
-        Self::at_level(state, user, options, level, seats)
+        Self::at_level(state, user, options, level, seats(state, user, only))
     }
 
     pub fn at_level(

@@ -5,12 +5,16 @@
 //! user's candidates.
 
 use foldhash::HashMap;
-use permlog_domain::{Class, Id, Standing, State, Target, Timestamp};
+use permlog_domain::{Class, Id, Standing, Timestamp};
 
-use super::{Access, Cause, Period, Scope, footprint};
+use super::{
+    Access, Cause, Period, Scope,
+    chances::{self, Chances, Stretch},
+    footprint,
+};
 use crate::{
     Moment,
-    lists::{by_name, candidate_members, candidate_users, distinct},
+    lists::{by_name, candidate_members, distinct},
 };
 
 /// Past this many touched records, following every user's candidates is cheaper than finding each record's users.
@@ -112,7 +116,7 @@ fn courses<E>(
             None => None,
         })
         .collect();
-    let mut flips = Vec::new();
+    let (mut flips, mut chances) = (Vec::new(), Chances::new(*period, users.len()));
     for (done, &user) in users.iter().enumerate() {
         progress(done, users.len())?;
         for (&(class, action), narrowing) in rights.iter().zip(&narrowings) {
@@ -127,9 +131,10 @@ fn courses<E>(
                 _ => candidates(period, &epochs, class),
             };
             for (member, _) in by_name(&view, class.space(), &members) {
-                let allowed_at_first = follow(period, &epochs, member, &mut flips);
+                let access = Access { user, action, class, member };
+                let allowed_at_first = follow(period, &epochs, member, chances.of(access), &mut flips);
                 if allowed_at_first || !flips.is_empty() {
-                    visit(Course { access: Access { user, action, class, member }, allowed_at_first, flips: &flips })?;
+                    visit(Course { access, allowed_at_first, flips: &flips })?;
                 }
             }
         }
@@ -152,10 +157,9 @@ fn candidates(period: &Period<'_>, epochs: &Epochs, class: Class) -> Vec<Id> {
     let mut members = Vec::new();
     for (epoch, before, standing) in epoch_periods(period, epochs) {
         epoch.walk(before, true, |view| {
-            let mut found = candidate_members(view, class, standing);
-            found.certain.append(&mut found.possible);
-            found.certain.append(&mut members);
-            members = distinct(found.certain);
+            let mut found = candidate_members(view, class, standing).all();
+            found.append(&mut members);
+            members = distinct(found);
         });
     }
     members
@@ -166,11 +170,7 @@ fn members_by_user(period: &Period<'_>, class: Class, action: Id, members: &[Id]
     let mut by_user: HashMap<Id, Vec<Id>> = HashMap::default();
     for &member in members {
         period.walk(None, true, |view| {
-            let target = match class {
-                Class::Capabilities => Some(Target::Capability(member)),
-                Class::Records(_) => view.record(member).map(|record| Target::Record(member, record)),
-            };
-            for user in target.map(|target| candidate_users(view, &target, action)).unwrap_or_default() {
+            for user in chances::candidates(view, class, action, member) {
                 let members = by_user.entry(user).or_default();
                 if members.last() != Some(&member) {
                     members.push(member);
@@ -181,21 +181,37 @@ fn members_by_user(period: &Period<'_>, class: Class, action: Id, members: &[Id]
     by_user
 }
 
-/// Fills `flips`, and returns whether the member is allowed at the period's first moment.
-fn follow(period: &Period<'_>, epochs: &Epochs, member: Id, flips: &mut Vec<(Timestamp, Cause)>) -> bool {
+/// Fills `flips`, and returns whether the member is allowed at the period's first moment. Outside the `stretches`
+/// it is known not to be.
+fn follow(
+    period: &Period<'_>,
+    epochs: &Epochs,
+    member: Id,
+    stretches: &[Stretch],
+    flips: &mut Vec<(Timestamp, Cause)>,
+) -> bool {
     flips.clear();
-    let (mut at_first, mut now) = (None, false);
-    for (epoch, before, standing) in epoch_periods(period, epochs) {
-        epoch.walk(before, false, |view| {
-            let (allowed, moment) = (standing.allows_member(view, member), view.moment());
-            if at_first.is_some() && allowed != now && flips.pop_if(|(time, _)| *time == moment.time).is_none() {
-                flips.push((moment.time, moment.cause()));
-            }
-            at_first.get_or_insert(allowed);
-            now = allowed;
-        });
+    let (mut at_first, mut now) = (false, false);
+    let mut observe = |moment: Moment, allowed: bool| {
+        if moment == period.first {
+            at_first = allowed;
+        } else if allowed != now && flips.pop_if(|(time, _)| *time == moment.time).is_none() {
+            flips.push((moment.time, moment.cause()));
+        }
+        now = allowed;
+    };
+    for &Stretch { first, before } in stretches {
+        let current = epochs.partition_point(|(began, _)| *began <= first).saturating_sub(1);
+        let overlapping = epoch_periods(period, &epochs[current..])
+            .take_while(|(epoch, ..)| before.is_none_or(|before| epoch.first < before));
+        for (epoch, next, standing) in overlapping {
+            epoch.starting_at(epoch.first.max(first)).walk(next.into_iter().chain(before).min(), false, |view| {
+                observe(view.moment(), standing.allows_member(view, member));
+            });
+        }
+        before.inspect(|end| observe(*end, false));
     }
-    at_first == Some(true)
+    at_first
 }
 
 /// When and why an access that holds at the period's last moment began. Reads back only as far as it must.

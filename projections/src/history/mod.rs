@@ -4,6 +4,7 @@
 //! next change, and is made again only then. So indirect causes are found by construction, in every model.
 
 mod access;
+mod chances;
 mod footprint;
 mod holdings;
 mod scope;

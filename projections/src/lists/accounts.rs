@@ -1,12 +1,13 @@
 //! Candidates in the accounts model.
 
 use permlog_domain::{
-    AccountMatch, Id, IdSet, Record, Relation, Slot, Space, State,
+    AccountMatch, Id, IdSet, Link, Record, Relation, Slot, Space, State,
     filing::Bucket,
-    models::accounts::{ALL_ACCOUNTS, Standing, covers, rights_needed},
+    models::accounts::{ALL_ACCOUNTS, NO_ACCOUNT, Standing, covers, rights_needed},
 };
 
-use super::{Candidates, distinct, role_holders, users_of};
+use super::{Candidates, among, except, role_holders, users_of};
+use crate::{View, view::Watcher};
 
 /// The security groups on which the user's roles give enough.
 pub fn security_groups(view: &impl State, standing: &Standing) -> IdSet {
@@ -25,21 +26,21 @@ pub fn records(view: &impl State, type_id: Id, standing: &Standing, found: &mut 
     }
 }
 
-pub fn users(view: &impl State, action: Id, matching: Option<AccountMatch>, record: &Record) -> Vec<Id> {
-    let (needed, security_group) = (rights_needed(action) as u8, record.security_group());
-    let roles = (view.sources(Relation::SecurityGroupAccess, security_group)).filter(|role| {
-        view.link(Relation::SecurityGroupAccess, *role, security_group, 0).is_some_and(|access| access.rank >= needed)
-    });
-    let mut users = distinct(role_holders(view, roles));
-    if let Some((matching, account)) = matching.zip(record.account()) {
-        let name = view.name(Space::Account, account);
-        let prefixes = (1..=name.len()).filter_map(|end| name.get(..end)).chain([ALL_ACCOUNTS]);
-        let covering = prefixes
-            .filter(|granted| covers(matching, granted, Some(name)))
-            .filter_map(|granted| view.id(Space::Account, granted));
-        let granted =
-            distinct(users_of(view, covering.flat_map(|account| view.sources(Relation::AccountGrant, account))));
-        users.retain(|user| granted.binary_search(user).is_ok());
-    }
-    users
+pub fn users(view: &View<'_, impl Watcher>, action: Id, matching: Option<AccountMatch>, record: &Record) -> Candidates {
+    let is_enough = |link: &Link| link.rank >= rights_needed(action) as u8;
+    let by_role = role_holders(view, view.holders(Relation::SecurityGroupAccess, record.security_group(), is_enough));
+    let Some(matching) = matching else { return Candidates::certain(by_role) };
+    let Some(account) = record.account() else {
+        let on_none = view.id(Space::Account, NO_ACCOUNT).into_iter();
+        let limited = users_of(view, on_none.flat_map(|none| view.holders(Relation::AccountGrant, none, |_| true)));
+        return Candidates { possible: among(limited.clone(), &by_role), certain: except(by_role, &limited) };
+    };
+    let name = view.name(Space::Account, account);
+    let prefixes = (1..=name.len()).filter_map(|end| name.get(..end)).chain([ALL_ACCOUNTS]);
+    let covering = prefixes
+        .filter(|granted| covers(matching, granted, Some(name)))
+        .filter_map(|granted| view.id(Space::Account, granted));
+    let by_account =
+        users_of(view, covering.flat_map(|account| view.holders(Relation::AccountGrant, account, is_enough)));
+    Candidates::certain(among(by_account, &by_role))
 }

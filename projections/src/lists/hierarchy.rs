@@ -3,10 +3,10 @@
 use permlog_domain::{
     Effect, Entity, Id, IdSet, Record, Relation, Slot, Space, State, action,
     filing::{Bucket, filed_under},
-    models::hierarchy::Standing,
+    models::hierarchy::{Standing, view_parent},
 };
 
-use super::{Candidates, descendants, distinct, everybody, is_of_type, users_of};
+use super::{Candidates, among, descendants, distinct, everybody, except, is_of_type, users_of};
 use crate::{View, view::Watcher};
 
 pub fn records(view: &View<'_, impl Watcher>, type_id: Id, standing: &Standing, found: &mut Candidates) {
@@ -49,32 +49,41 @@ pub fn records(view: &View<'_, impl Watcher>, type_id: Id, standing: &Standing, 
     }
 }
 
-pub fn users(view: &impl State, asked: Id, super_user_record: Option<Id>, id: Id, record: &Record) -> Vec<Id> {
+pub fn users(
+    view: &View<'_, impl Watcher>,
+    asked: Id,
+    super_user_record: Option<Id>,
+    id: Id,
+    record: &Record,
+) -> Candidates {
     if asked == action::VIEW {
-        return match record.view_level() {
-            Some(level) if view.entity(Space::ViewLevel, level).is_some_and(|level| level.is(Entity::PUBLIC)) => {
-                everybody(view)
-            }
-            Some(level) => users_of(view, view.links(Relation::LevelMember, level).map(|link| link.object)),
-            None => Vec::new(),
-        };
+        return Candidates::certain(viewers(view, record));
     }
-    let allowed = |on, action| allowed_principals(view, on, action);
     let chain: Vec<Id> = view.chain(id, *record).map(|(id, _)| id).collect();
     let action = if asked == action::EDIT { action::CORE_EDIT } else { asked };
-    let super_users =
-        super_user_record.or(chain.last().copied()).into_iter().flat_map(|top| allowed(top, action::CORE_ADMIN));
-    let mut users = users_of(view, chain.iter().flat_map(|on| allowed(*on, action)).chain(super_users));
-    users.extend(record.owner.get().filter(|_| asked == action::EDIT));
-    users
+    let with = |effect| users_of(view, chain.iter().flat_map(|on| principals_ruled(view, *on, action, effect)));
+    let denied = if view.is_exact() { with(Effect::Deny) } else { Vec::new() };
+    let top = super_user_record.or(chain.last().copied());
+    let mut possible = top.map(|top| allowed_users(view, top, action::CORE_ADMIN)).unwrap_or_default();
+    possible.extend(record.owner.get().filter(|_| asked == action::EDIT));
+    Candidates { certain: except(with(Effect::Allow), &denied), possible }
 }
 
-fn allowed_principals(view: &impl State, on: Id, action: Id) -> impl Iterator<Item = Id> {
-    view.links_where(Relation::Rule, on, move |rule| rule.detail == action && rule.rank == Effect::Allow as u8)
+fn viewers(view: &View<'_, impl Watcher>, record: &Record) -> Vec<Id> {
+    let Some(own) = record.view_level() else { return Vec::new() };
+    let parents = view_parent(view, record).and_then(|(_, parent)| parent.view_level()).filter(|level| *level != own);
+    let is_public = |level: &Id| view.entity(Space::ViewLevel, *level).is_some_and(|level| level.is(Entity::PUBLIC));
+    let holders = |level| users_of(view, view.links(Relation::LevelMember, level).map(|link| link.object));
+    let restricting = parents.into_iter().chain([own]).filter(|level| !is_public(level));
+    restricting.map(holders).reduce(|first, second| among(first, &second)).unwrap_or_else(|| everybody(view))
+}
+
+fn principals_ruled(view: &impl State, on: Id, action: Id, effect: Effect) -> impl Iterator<Item = Id> {
+    view.links_where(Relation::Rule, on, move |rule| rule.detail == action && rule.rank == effect as u8)
         .map(|rule| rule.object)
 }
 
-/// The users whom an allow on this very record may name.
-pub fn allowed_users(view: &impl State, on: Id, action: Id) -> Vec<Id> {
-    distinct(users_of(view, allowed_principals(view, on, action)))
+/// The users whom an allow on this very record names.
+pub fn allowed_users(view: &View<'_, impl Watcher>, on: Id, action: Id) -> Vec<Id> {
+    distinct(users_of(view, principals_ruled(view, on, action, Effect::Allow)))
 }

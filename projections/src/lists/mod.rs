@@ -6,13 +6,17 @@
 
 pub(crate) mod accounts;
 pub(crate) mod hierarchy;
+mod ids;
 pub(crate) mod ownership;
 pub(crate) mod owning_groups;
 
 use foldhash::HashSet;
+pub use ids::by_name;
+use ids::{among, passing};
+pub(crate) use ids::{distinct, except};
 use permlog_domain::{
-    Class, Id, IdSet, Options, Principal, Relation, Space, Standing, State, Target, filing::Bucket, groups,
-    organization_filter,
+    Class, Entity, Id, IdSet, Options, Principal, Relation, Space, Standing, State, Target, filing::Bucket, groups,
+    models::ownership::TypeOptions, organization_filter,
 };
 
 use crate::{View, view::Watcher};
@@ -20,9 +24,20 @@ use crate::{View, view::Watcher};
 /// Ids that may repeat.
 #[derive(Default)]
 pub(crate) struct Candidates {
-    /// Allowed, if the view is exact.
+    /// Allowed, if the view is exact; a user, if also enabled.
     pub certain: Vec<Id>,
     pub possible: Vec<Id>,
+}
+
+impl Candidates {
+    fn certain(certain: Vec<Id>) -> Self {
+        Self { certain, possible: Vec::new() }
+    }
+
+    pub fn all(mut self) -> Vec<Id> {
+        self.certain.append(&mut self.possible);
+        self.certain
+    }
 }
 
 /// The resources on which a user may do an action. Each is its class's prefix followed by the name given here.
@@ -40,8 +55,15 @@ pub fn who<'a>(view: &View<'a>, action: &str, resource: &str, organization: Opti
         return Vec::new();
     };
     let organization = organization_filter(view, organization);
-    let mut users = distinct(candidate_users(view, &target, action));
-    users.retain(|user| Standing::of(view, *user, target.class(), action, organization).allows(view, &target));
+    if !target.class().actions(view).contains(&action) {
+        return Vec::new();
+    }
+    let Candidates { certain, possible } = candidate_users(view, &target, action, organization);
+    let mut users = distinct(certain);
+    let possible = distinct(except(possible, &users));
+    users.retain(|user| view.entity(Space::User, *user).is_some_and(|user| !user.is(Entity::DISABLED)));
+    let allows = |user| Standing::of(view, user, target.class(), action, organization).allows(view, &target);
+    users.extend(passing(&possible, |user| groups::prefetch_principals(view, user), allows));
     by_name(view, Space::User, &users).map(|(_, name)| name).collect()
 }
 
@@ -58,7 +80,7 @@ pub fn actions<'a>(view: &View<'a>, user: &str, resource: &str, organization: Op
 /// The records or capabilities that a standing allows, by ascending id.
 pub fn allowed_members(view: &View<'_>, class: Class, standing: &Standing) -> Vec<Id> {
     let Candidates { mut certain, possible } = candidate_members(view, class, standing);
-    certain.extend(distinct(possible).into_iter().filter(|id| standing.allows_member(view, *id)));
+    certain.extend(passing(&distinct(possible), |id| view.prefetch_record(id), |id| standing.allows_member(view, id)));
     distinct(certain)
 }
 
@@ -87,88 +109,61 @@ pub(crate) fn candidate_members(view: &View<'_, impl Watcher>, class: Class, sta
     found
 }
 
-pub(crate) fn candidate_users(view: &View<'_, impl Watcher>, target: &Target, action: Id) -> Vec<Id> {
+pub(crate) fn candidate_users(
+    view: &View<'_, impl Watcher>,
+    target: &Target,
+    action: Id,
+    organization: Option<Id>,
+) -> Candidates {
     let (type_id, record) = match *target {
         Target::Capability(id) => {
-            return role_holders(view, view.sources(Relation::Capability, id));
+            return Candidates::certain(role_holders(view, view.sources(Relation::Capability, id)));
         }
         Target::BareType(type_id) => (type_id, None),
         Target::Record(id, record) => (record.type_id, Some((id, record))),
     };
     match (view.type_def(type_id).map(|definition| definition.options), record) {
-        (Some(Options::Ownership { owner, protected, .. }), _) => {
-            ownership::users(view, type_id, action, (owner, protected), record.map(|(_, record)| record))
+        (Some(Options::Ownership { owner, protected, isolate_organizations }), _) => {
+            let options = TypeOptions { owner, protected, isolate_organizations };
+            ownership::users(view, (type_id, options), action, record.map(|(_, record)| record), organization)
         }
         (Some(Options::Hierarchy { super_user_record }), Some((id, record))) => {
             hierarchy::users(view, action, super_user_record, id, &record)
         }
-        (Some(Options::OwningGroups { .. }), Some((id, record))) => owning_groups::users(view, action, id, &record),
+        (Some(Options::OwningGroups { .. }), Some((id, record))) => {
+            Candidates::certain(owning_groups::users(view, action, id, &record))
+        }
         (Some(Options::Accounts { use_accounts, account_match }), Some((_, record))) => {
             accounts::users(view, action, use_accounts.then_some(account_match), &record)
         }
-        _ => Vec::new(),
+        _ => Candidates::default(),
     }
-}
-
-/// Sorted, without repeats.
-pub(crate) fn distinct(mut ids: Vec<Id>) -> Vec<Id> {
-    let words = ids.iter().max().map_or(0, |largest| *largest as usize / 64 + 1);
-    if words > ids.len() * 8 {
-        ids.sort_unstable();
-        ids.dedup();
-        return ids;
-    }
-    let mut bits = vec![0_u64; words];
-    ids.drain(..).for_each(|id| bits[id as usize / 64] |= 1 << (id % 64));
-    for (mut word, first) in bits.into_iter().zip((0..).step_by(64)) {
-        while word != 0 {
-            ids.push(first + word.trailing_zeros());
-            word &= word - 1;
-        }
-    }
-    ids
-}
-
-/// The ids with their names, in the order of the names' bytes.
-pub fn by_name<'a>(view: &View<'a>, space: Space, ids: &[Id]) -> impl Iterator<Item = (Id, &'a str)> + use<'a> {
-    let mut named: Vec<(u64, Id, &str)> = ids.iter().map(|id| (0, *id, view.name_of(space, *id))).collect();
-    let mut shared = named.first().map_or(&[][..], |(_, _, name)| name.as_bytes());
-    for (_, _, name) in &named {
-        while !name.as_bytes().starts_with(shared) {
-            shared = &shared[..shared.len() - 1];
-        }
-    }
-    // Eight bytes after the shared prefix settle nearly every comparison without a trip to the name.
-    for (key, _, name) in &mut named {
-        let rest = &name.as_bytes()[shared.len()..];
-        *key = (0..8).fold(0, |key, index| key << 8 | u64::from(rest.get(index).copied().unwrap_or(0)));
-    }
-    named.sort_unstable_by_key(|(key, ..)| *key);
-    for tied in named.chunk_by_mut(|a, b| a.0 == b.0) {
-        tied.sort_unstable_by_key(|(_, _, name)| *name);
-    }
-    named.into_iter().map(|(_, id, name)| (id, name))
 }
 
 fn everybody(view: &impl State) -> Vec<Id> {
     (0..view.count(Space::User)).collect()
 }
 
-/// The users who are on record as directly in these groups.
-fn group_members(view: &impl State, groups: &IdSet) -> Vec<Id> {
-    groups.iter().flat_map(|group| view.sources(Relation::GroupMember, group)).collect()
+/// The users who are directly in these groups.
+fn group_members(view: &View<'_, impl Watcher>, groups: &IdSet) -> Vec<Id> {
+    let mut users = Vec::new();
+    groups.iter().for_each(|group| users.extend(view.holders(Relation::GroupMember, group, |_| true)));
+    users
 }
 
-/// The users who may have one of these principals.
-fn users_of(view: &impl State, principals: impl Iterator<Item = Id>) -> Vec<Id> {
-    let (groups, users): (Vec<_>, Vec<_>) = principals.map(Principal).partition(|principal| principal.is_group());
-    let mut found = group_members(view, &groups::down(view, groups.into_iter().map(Principal::id).collect()));
-    found.extend(users.into_iter().map(Principal::id));
-    found
+/// The users who have one of these principals.
+fn users_of(view: &View<'_, impl Watcher>, principals: impl Iterator<Item = Id>) -> Vec<Id> {
+    let (mut groups, mut users) = (IdSet::default(), Vec::new());
+    principals.map(Principal).for_each(|principal| match principal.is_group() {
+        true => drop(groups.insert(principal.id())),
+        false => users.push(principal.id()),
+    });
+    users.extend(group_members(view, &groups::down(view, groups)));
+    users
 }
 
-fn role_holders(view: &impl State, roles: impl Iterator<Item = Id>) -> Vec<Id> {
-    users_of(view, roles.flat_map(|role| view.sources(Relation::RoleGrant, role)))
+fn role_holders(view: &View<'_, impl Watcher>, roles: impl Iterator<Item = Id>) -> Vec<Id> {
+    users_of(view, roles.flat_map(|role| view.holders(Relation::RoleGrant, role, |_| true)))
 }
 
 /// Adds the records of one type below `roots`, leaving out each `pruned` record and all below that.

@@ -4,10 +4,11 @@ use permlog_domain::{
     AccessLevel, Id, IdSet, OwnerKind, Record, Relation, Slot, Space, State,
     filing::{Bucket, filed_under},
     groups::units_below,
-    models::ownership::Standing,
+    models::ownership::{Standing, TypeOptions, seats},
 };
 
-use super::{Candidates, distinct, everybody, role_holders};
+use super::{Candidates, distinct, everybody, passing, role_holders};
+use crate::{View, view::Watcher};
 
 /// The records that a standing allows, in terms of their fields.
 pub enum Reach {
@@ -16,7 +17,7 @@ pub enum Reach {
     Within(Vec<(Id, Option<Vec<Id>>)>),
 }
 
-pub fn reach(view: &impl State, standing: &Standing) -> Reach {
+pub fn reach(view: &View<'_, impl Watcher>, standing: &Standing) -> Reach {
     let (level, options) = (standing.level, standing.options);
     let is_system = level == AccessLevel::System;
     let mut within = Vec::new();
@@ -39,7 +40,7 @@ pub fn reach(view: &impl State, standing: &Standing) -> Reach {
     Reach::Within(within)
 }
 
-fn owners(view: &impl State, standing: &Standing, organization: Id) -> Vec<Id> {
+fn owners(view: &View<'_, impl Watcher>, standing: &Standing, organization: Id) -> Vec<Id> {
     let mut units: IdSet = standing.units.iter().filter(|(of, _)| *of == organization).map(|(_, unit)| *unit).collect();
     if standing.level == AccessLevel::Division {
         units = units_below(view, units);
@@ -47,17 +48,14 @@ fn owners(view: &impl State, standing: &Standing, organization: Id) -> Vec<Id> {
     if standing.options.owner != OwnerKind::User {
         return units.iter().collect();
     }
-    let mut users = distinct(units.iter().flat_map(|unit| view.sources(Relation::Assignment, unit)).collect());
-    users.retain(|user| {
-        *user != standing.user
-            && view.links(Relation::Assignment, *user).any(|link| units.contains(link.object))
-            && view.link(Relation::Membership, *user, organization, 0).is_some()
-    });
+    let mut users =
+        distinct(units.iter().flat_map(|unit| view.holders(Relation::Assignment, unit, |_| true)).collect());
+    users.retain(|user| *user != standing.user && view.link(Relation::Membership, *user, organization, 0).is_some());
     users.push(standing.user);
     users
 }
 
-pub fn records(view: &impl State, type_id: Id, standing: &Standing, found: &mut Candidates) {
+pub fn records(view: &View<'_, impl Watcher>, type_id: Id, standing: &Standing, found: &mut Candidates) {
     let within = match reach(view, standing) {
         Reach::Everything => (0..view.count(Space::Organization)).chain([Slot::EMPTY.0]).map(|id| (id, None)).collect(),
         Reach::Within(within) => within,
@@ -74,23 +72,46 @@ pub fn records(view: &impl State, type_id: Id, standing: &Standing, found: &mut 
 }
 
 pub fn users(
-    view: &impl State,
-    type_id: Id,
+    view: &View<'_, impl Watcher>,
+    (type_id, options): (Id, TypeOptions),
     action: Id,
-    (kind, protected): (OwnerKind, bool),
     record: Option<Record>,
-) -> Vec<Id> {
-    if kind == OwnerKind::None && !protected {
-        return everybody(view);
-    }
+    only: Option<Id>,
+) -> Candidates {
     let level = |role| {
         view.link(Relation::Permission, role, type_id, action).map(|link| (role, AccessLevel::from_rank(link.rank)))
     };
     let levels: Vec<(Id, AccessLevel)> = (0..view.count(Space::Role)).filter_map(level).collect();
-    let wide = levels.iter().filter(|(_, level)| record.is_none() || *level >= AccessLevel::Organization);
-    let mut users = role_holders(view, wide.map(|(role, _)| *role));
-    let Some(owner) = record.and_then(|record| record.owner.get()) else { return users };
-    let mut units = IdSet::default();
+    let mut found = Candidates::default();
+    // A higher level allows all that a lower one does, so each holder is judged by this level alone.
+    let mut judge = |level, users: Vec<Id>| {
+        let allows = |user| {
+            let standing = Standing::at_level(view, user, options, level, seats(view, user, only));
+            standing.allowing_seat(view, record.as_ref().map(Into::into), None).is_some()
+        };
+        let prefetch = |user| view.prefetch_links(Relation::Membership, user);
+        match view.is_exact() {
+            true => found.certain.extend(passing(&distinct(users), prefetch, allows)),
+            false => found.possible.extend(users),
+        }
+    };
+    if options.owner == OwnerKind::None && !options.protected {
+        judge(AccessLevel::None, everybody(view));
+    }
+    let least = if record.is_some() { AccessLevel::Organization } else { AccessLevel::User };
+    for wide in (least as u8..=AccessLevel::System as u8).map(AccessLevel::from_rank) {
+        judge(wide, role_holders(view, levels.iter().filter(|(_, level)| *level == wide).map(|(role, _)| *role)));
+    }
+    if let Some(owner) = record.and_then(|record| record.owner.get()) {
+        let has_divisions = levels.iter().any(|(_, level)| *level == AccessLevel::Division);
+        found.possible.extend(users_near(view, options.owner, owner, has_divisions));
+    }
+    found
+}
+
+/// The owner, and the users of the owner's units and, with `above`, of the units above those.
+fn users_near(view: &View<'_, impl Watcher>, kind: OwnerKind, owner: Id, above: bool) -> Vec<Id> {
+    let (mut users, mut units) = (Vec::new(), IdSet::default());
     match kind {
         OwnerKind::User => {
             users.push(owner);
@@ -99,9 +120,9 @@ pub fn users(
         OwnerKind::BusinessUnit => units.extend([owner]),
         OwnerKind::Organization | OwnerKind::None => {}
     }
-    if levels.iter().any(|(_, level)| *level == AccessLevel::Division) {
+    if above {
         units.close(|unit| view.links(Relation::UnitParent, unit).map(|link| link.object));
     }
-    users.extend(units.iter().flat_map(|unit| view.sources(Relation::Assignment, unit)));
+    users.extend(units.iter().flat_map(|unit| view.holders(Relation::Assignment, unit, |_| true)));
     users
 }

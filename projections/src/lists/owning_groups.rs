@@ -8,6 +8,7 @@ use permlog_domain::{
 };
 
 use super::{Candidates, descendants, everybody, group_members};
+use crate::{View, view::Watcher};
 
 pub fn records(view: &impl State, type_id: Id, standing: &Standing, found: &mut Candidates) {
     let related_types =
@@ -59,7 +60,7 @@ fn admitted(
     }
 }
 
-pub fn users(view: &impl State, action: Id, id: Id, record: &Record) -> Vec<Id> {
+pub fn users(view: &View<'_, impl Watcher>, action: Id, id: Id, record: &Record) -> Vec<Id> {
     if action == action::CASCADE_DELETE {
         return view
             .chain(id, *record)

@@ -9,7 +9,7 @@ use std::{
 use foldhash::fast::RandomState;
 use permlog_domain::Id;
 
-use super::{Paged, Persist, Reader, SnapshotError, Writer, persist_fields};
+use super::{Paged, Persist, Reader, SnapshotError, Writer, persist_fields, prefetch_item};
 
 /// Numbers keys in the order they are first seen.
 #[derive(Clone, Debug)]
@@ -34,6 +34,11 @@ impl<K: Clone + Hash> Interner<K> {
     #[inline]
     pub fn key(&self, id: Id) -> Option<&K> {
         self.keys.get(id as usize)
+    }
+
+    #[inline]
+    pub fn prefetch_key(&self, id: Id) {
+        self.key(id).inspect(|key| prefetch_item(*key));
     }
 
     #[inline]

@@ -14,6 +14,24 @@ pub use interner::{Interner, Map};
 pub use paged::Paged;
 pub use snapshot::{Persist, Reader, SnapshotError, Writer};
 pub(crate) use snapshot::{persist_fields, persist_plain};
-pub use spans::{Edge, Member, OPEN, Spans};
+pub use spans::{Edge, Member, OPEN, Row, Spans};
 pub use timeline::{Timeline, Version};
 pub use times::Times;
+
+/// Starts fetching the first cache lines of `items`. A question reads many scattered facts; fetched together, they
+/// cost one wait for memory instead of one each.
+#[inline]
+fn prefetch<T>(items: &[T]) {
+    const LINES: usize = 6;
+    let Some(last) = items.len().checked_sub(1) else { return };
+    // Always the same number, so that no branch depends on the length.
+    (0..LINES).for_each(|line| prefetch_item(&items[last.min(line * 64 / size_of::<T>())]));
+}
+
+#[inline]
+fn prefetch_item<T>(item: &T) {
+    cfg_select! {
+        target_feature = "sse" => { safe_arch::prefetch_t0(item) }
+        _ => { let _ = item; }
+    }
+}

@@ -47,9 +47,19 @@ impl<T: Clone> Paged<T> {
         page.get(index % PAGE..).unwrap_or_default()
     }
 
+    /// The items of `range` that lie in its first page.
+    #[inline]
+    pub fn run_in(&self, range: Range<usize>) -> &[T] {
+        let run = self.run(range.start);
+        &run[..run.len().min(range.len())]
+    }
+
     #[inline]
     pub fn get(&self, index: usize) -> Option<&T> {
-        self.run(index).first()
+        match self.full.get(index / PAGE) {
+            Some(page) => page.get(index % PAGE),
+            None => self.tail.get(index - self.full.len() * PAGE),
+        }
     }
 
     pub fn get_mut(&mut self, index: usize) -> Option<&mut T> {
@@ -84,8 +94,7 @@ impl<T: Clone> Paged<T> {
 
     #[inline]
     pub fn range(&self, range: Range<usize>) -> Items<'_, T> {
-        let run = self.run(range.start);
-        let run = &run[..run.len().min(range.len())];
+        let run = self.run_in(range.clone());
         Items { array: self, rest: range.start + run.len()..range.end, run: run.iter() }
     }
 

@@ -3,16 +3,18 @@
 //! Rows are appended in the order they begin. Once more of them have ended than remain, the remaining ones are
 //! copied into a new generation, so a reader never scans more than twice what it finds.
 
+use std::ops::Range;
+
 use bytemuck::{Pod, Zeroable};
 use ecow::EcoVec;
 use permlog_domain::{Id, Link, Position};
 
-use super::{Paged, persist_fields, persist_plain};
+use super::{Paged, persist_fields, persist_plain, prefetch};
 
 /// The end of a row that has not ended.
 pub const OPEN: Position = Position::MAX;
 /// Ended rows that are cheaper to scan than to leave behind.
-const TOLERATED: u32 = 8;
+const TOLERATED: u32 = 12;
 
 pub trait Row: Copy {
     /// When it began, then what tells it from others that began with it. Rows are appended in this order.
@@ -21,7 +23,7 @@ pub trait Row: Copy {
     fn end(&mut self, position: Position);
 }
 
-/// A record in a bucket, or the subject of a link.
+/// A record in a bucket.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct Member {
@@ -146,13 +148,27 @@ impl<T: Row> Spans<T> {
     }
 
     /// The rows that are there at some position from `first` to `last`. Over several positions, some may repeat.
+    /// `keep` is asked about other rows too, and should be cheap and free of branches.
     #[inline]
-    pub fn during(&self, first: Position, last: Position) -> impl Iterator<Item = &T> + use<'_, T> {
+    pub fn during<F: Fn(&T) -> bool>(&self, first: Position, last: Position, keep: F) -> During<'_, T, F> {
+        let rest = self.rows_of(first, last);
+        During { rows: &self.rows, rest, run: &[], wanted: 0, first, last, keep }
+    }
+
+    /// Starts fetching the rows that reading at a position will scan first.
+    #[inline]
+    pub fn prefetch(&self, position: Position) {
+        prefetch(self.rows.run_in(self.rows_of(position, position)));
+    }
+
+    #[inline]
+    fn rows_of(&self, first: Position, last: Position) -> Range<usize> {
+        if self.generations.is_empty() {
+            return 0..self.rows.len();
+        }
         let start = self.generation(first);
         let end = if first == last { start } else { self.generation(last) };
-        (self.rows.range(self.first_row(start)..self.first_row(end + 1)))
-            .take_while(move |row| row.order().0 <= last)
-            .filter(move |row| first < row.to())
+        self.first_row(start)..self.first_row(end + 1)
     }
 
     /// A position after this one, before which no row that `matters` begins or ends.
@@ -188,6 +204,39 @@ impl<T: Row> Spans<T> {
     }
 }
 
+/// Tests 64 rows at a time into a mask. Which rows are there is too irregular for a branch on each to be predicted.
+pub struct During<'a, T, F> {
+    rows: &'a Paged<T>,
+    rest: Range<usize>,
+    run: &'a [T],
+    /// A bit for each row of `run` that is still to be given.
+    wanted: u64,
+    first: Position,
+    last: Position,
+    keep: F,
+}
+
+impl<'a, T: Row, F: Fn(&T) -> bool> Iterator for During<'a, T, F> {
+    type Item = &'a T;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<&'a T> {
+        while self.wanted == 0 {
+            if self.rest.is_empty() {
+                return None;
+            }
+            self.run = self.rows.run_in(self.rest.start..self.rest.end.min(self.rest.start + 64));
+            let is_wanted = |row: &T| (row.order().0 <= self.last) & (self.first < row.to()) & (self.keep)(row);
+            self.wanted = self.run.iter().rfold(0, |wanted, row| wanted << 1 | u64::from(is_wanted(row)));
+            let more_may_have_begun = self.run.last()?.order().0 <= self.last;
+            self.rest.start = if more_may_have_begun { self.rest.start + self.run.len() } else { self.rest.end };
+        }
+        let row = self.run.get(self.wanted.trailing_zeros() as usize);
+        self.wanted &= self.wanted - 1;
+        row
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use std::collections::BTreeMap;
@@ -200,7 +249,7 @@ mod tests {
         #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
 
         #[test]
-        fn every_position_reads_as_it_was(toggles in prop::collection::vec(0..12_u32, 0..200)) {
+        fn every_position_reads_as_it_was(toggles in prop::collection::vec(0..100_u32, 0..600)) {
             let (mut spans, mut open) = (Spans::default(), BTreeMap::new());
             let mut states = vec![vec![]];
             for (id, position) in toggles.into_iter().zip(1..) {
@@ -214,7 +263,7 @@ mod tests {
                 states.push(open.keys().copied().collect::<Vec<_>>());
             }
             for (position, state) in (0..).zip(&states) {
-                let mut ids: Vec<_> = spans.during(position, position).map(|row| row.id).collect();
+                let mut ids: Vec<_> = spans.during(position, position, |_| true).map(|row| row.id).collect();
                 ids.sort_unstable();
                 prop_assert_eq!(&ids, state);
                 let steady = spans.steady_until(position, |row| row.id == 3) as usize;

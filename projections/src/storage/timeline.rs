@@ -2,7 +2,7 @@
 
 use permlog_domain::Position;
 
-use super::{Paged, persist_fields};
+use super::{Paged, persist_fields, prefetch};
 
 pub trait Version: Clone {
     /// What holds before the first version, and after a deletion.
@@ -45,6 +45,13 @@ impl<T: Version> Timeline<T> {
         (version, Some(self.earlier.get(next).unwrap_or(&self.latest).position()))
     }
 
+    /// Starts fetching the earlier versions, if reading at a position will search them.
+    #[inline]
+    pub fn prefetch(&self, position: Position) {
+        let earlier = self.earlier.run(0);
+        prefetch(if self.latest.position() <= position { std::slice::from_ref(&self.latest) } else { earlier });
+    }
+
     /// The version at a position, then those before it.
     pub fn back_from(&self, position: Position) -> impl Iterator<Item = &T> {
         let earlier = (0..self.earlier_through(position)).rev().filter_map(|index| self.earlier.get(index));
@@ -52,7 +59,7 @@ impl<T: Version> Timeline<T> {
     }
 
     #[inline]
-    fn earlier_through(&self, position: Position) -> usize {
+    pub fn earlier_through(&self, position: Position) -> usize {
         self.earlier.partition_point(0..self.earlier.len(), |version| version.position() <= position)
     }
 }

@@ -56,16 +56,24 @@ impl Times {
     /// How many events took effect at or before a time.
     #[inline]
     pub fn position_at(&self, time: Timestamp) -> Position {
+        if self.of(self.len()).is_none_or(|last| last <= time) {
+            return self.len();
+        }
         let mut count = 1;
         for level in self.levels.iter().rev() {
             let start = (count - 1) * GROUP;
-            count =
-                start + level.run(start).iter().take(GROUP).filter(|earlier| { earlier.0 } <= time.micros()).count();
+            let is_reached = |earlier: &&Micros| { earlier.0 } <= time.micros();
+            // A whole group has a fixed length, so that its loop is unrolled.
+            count = start
+                + match level.run(start).first_chunk::<GROUP>() {
+                    Some(group) => group.iter().filter(is_reached).count(),
+                    None => level.run(start).iter().filter(is_reached).count(),
+                };
             if count == 0 {
                 break;
             }
         }
-        (count as Position).min(self.len())
+        count as Position
     }
 }
 

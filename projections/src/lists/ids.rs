@@ -1,0 +1,104 @@
+//! Lists of dense ids as sets, and in the order of their names.
+
+use permlog_domain::{Id, Space};
+
+use crate::View;
+
+/// Sorted, without repeats.
+pub(crate) fn distinct(mut ids: Vec<Id>) -> Vec<Id> {
+    if words_for(&ids) > ids.len() * 8 {
+        ids.sort_unstable();
+        ids.dedup();
+        return ids;
+    }
+    let bits = bitmap(&ids);
+    ids.clear();
+    for (mut word, first) in bits.into_iter().zip((0..).step_by(64)) {
+        while word != 0 {
+            ids.push(first + word.trailing_zeros());
+            word &= word - 1;
+        }
+    }
+    ids
+}
+
+/// Those of `ids` that are among `others`.
+pub(crate) fn among(ids: Vec<Id>, others: &[Id]) -> Vec<Id> {
+    sift(ids, others, true)
+}
+
+/// Those of `ids` that are not among `others`.
+pub(crate) fn except(ids: Vec<Id>, others: &[Id]) -> Vec<Id> {
+    sift(ids, others, false)
+}
+
+fn sift(mut ids: Vec<Id>, others: &[Id], wanted: bool) -> Vec<Id> {
+    let bits = bitmap(others);
+    ids.retain(|id| bits.get(*id as usize / 64).is_some_and(|word| word >> (id % 64) & 1 == 1) == wanted);
+    ids
+}
+
+fn words_for(ids: &[Id]) -> usize {
+    ids.iter().copied().max().map_or(0, |largest| largest as usize / 64 + 1)
+}
+
+fn bitmap(ids: &[Id]) -> Vec<u64> {
+    let mut bits = vec![0_u64; words_for(ids)];
+    ids.iter().for_each(|id| bits[*id as usize / 64] |= 1 << (id % 64));
+    bits
+}
+
+/// The ids that pass a test. `prefetch` is given each a little earlier.
+pub(crate) fn passing(ids: &[Id], prefetch: impl Fn(Id), test: impl Fn(Id) -> bool) -> impl Iterator<Item = Id> {
+    let runs = ids.chunks(16).inspect(move |run| run.iter().for_each(|id| prefetch(*id)));
+    runs.flatten().copied().filter(move |id| test(*id))
+}
+
+/// The ids with their names, in the order of the names' bytes.
+pub fn by_name<'a>(view: &View<'a>, space: Space, ids: &[Id]) -> impl Iterator<Item = (Id, &'a str)> + use<'a> {
+    let named: Vec<(Id, &str)> = view.names_of(space, ids);
+    let mut shared = named.first().map_or(&[][..], |(_, name)| name.as_bytes());
+    for (_, name) in &named {
+        while !name.as_bytes().starts_with(shared) {
+            shared = &shared[..shared.len() - 1];
+        }
+    }
+    // Each sorts as one number: as many bytes after the shared prefix as leave room for its index. They settle
+    // nearly every comparison.
+    let index_mask = named.len().next_power_of_two() as u64 - 1;
+    let key = |((_, name), index): (&(Id, &str), u64)| {
+        let rest = &name.as_bytes()[shared.len()..];
+        (0..8).fold(0, |key, place| key << 8 | u64::from(rest.get(place).copied().unwrap_or(0))) & !index_mask | index
+    };
+    let mut keys: Vec<u64> = named.iter().zip(0..).map(key).collect();
+    keys.sort_unstable();
+    for tied in keys.chunk_by_mut(|a, b| a ^ b <= index_mask).filter(|tied| tied.len() > 1) {
+        tied.sort_unstable_by_key(|key| named[(key & index_mask) as usize].1);
+    }
+    keys.into_iter().map(move |key| named[(key & index_mask) as usize])
+}
+
+#[cfg(test)]
+mod tests {
+    use permlog_domain::{Event, Field, Kind, Timestamp};
+    use proptest::{prelude::*, test_runner::RngSeed};
+
+    use super::*;
+    use crate::{Index, Moment};
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 32, rng_seed: RngSeed::Fixed(2), ..ProptestConfig::default() })]
+
+        #[test]
+        fn names_sort_by_their_bytes(names in prop::collection::hash_set("u(aaaaaa|é)?[a-cé]{0,6}", 0..400)) {
+            let (mut index, mut names) = (Index::default(), Vec::from_iter(names));
+            for name in &names {
+                index.apply(&mut Event::new(Kind::UserCreated).with(Field::User, name.as_str()), Timestamp::MIN).unwrap();
+            }
+            let ids: Vec<Id> = (0..names.len() as Id).collect();
+            let sorted: Vec<&str> = by_name(&index.view(Moment::BEGINNING), Space::User, &ids).map(|(_, name)| name).collect();
+            names.sort();
+            prop_assert_eq!(sorted, names);
+        }
+    }
+}
