@@ -8,7 +8,7 @@ use super::{
     sql::{Name, SCHEMAS, Tables},
 };
 
-/// A loss is large from this many, if that is also over a quarter.
+/// A loss is large from this many, if that is also over a quarter; or over half, in a dump with an end marker.
 const LARGE_LOSS: usize = 5;
 const CLASHES_SHOWN: usize = 5;
 
@@ -40,7 +40,7 @@ pub fn check_ids(state: &impl State, site: &Site, owned: &Owned, adopt: bool) ->
 }
 
 /// What the dump would take away that looks more like a cut than like a change to the site.
-pub fn large_losses(state: &impl State, site: &Site, tables: &Tables, owned: &Owned) -> Vec<String> {
+pub fn large_losses(state: &impl State, site: &Site, tables: &Tables, owned: &Owned, is_sealed: bool) -> Vec<String> {
     let [mut users, groups, records] = [Space::User, Space::Group, Space::Record].map(|space| owned.all(state, space));
     let visitor = state.find(Space::User, &VISITOR.to_string());
     users
@@ -57,20 +57,36 @@ pub fn large_losses(state: &impl State, site: &Site, tables: &Tables, owned: &Ow
     let is_ours = |to: Principal| owned.has_id(state, to.space(), to.id());
     let rules = records.iter().flat_map(|record| state.links(Relation::Rule, *record));
     let rules = rules.filter(|rule| is_ours(Principal(rule.object)));
+    let entries = owned.all(state, Space::ViewLevel).into_iter().flat_map(|id| state.links(Relation::LevelMember, id));
+    let entries = entries.filter(|entry| is_ours(Principal(entry.object)));
     let counts = [
-        ("users", gone(Space::User, &users)),
+        ("users", (users.len(), users.iter().filter(|id| !site.is_active(state.name(Space::User, **id))).count())),
         ("groups", gone(Space::Group, &groups)),
         ("memberships", fewer(members.count(), members_after.count())),
+        ("view level entries", fewer(entries.count(), site.levels.values().map(|level| level.members.len()).sum())),
         ("assets", gone(Space::Record, &records)),
         ("rules", fewer(rules.count(), site.assets.iter().map(|asset| asset.rules.len()).sum())),
     ];
-    let is_large =
-        |(before, lost): (usize, usize)| lost >= LARGE_LOSS && lost * 4 > before || lost == before && lost > 1;
+    let is_large = |(before, lost): (usize, usize)| match is_sealed {
+        true => lost >= LARGE_LOSS && lost * 2 > before,
+        false => lost >= LARGE_LOSS && lost * 4 > before || lost == before && lost > 1,
+    };
     let large = counts.into_iter().filter(|(_, counts)| is_large(*counts));
     let mut losses: Vec<String> = large.map(|(what, (before, lost))| format!("{lost} of {before} {what}")).collect();
     let emptied = emptied_tables(state, site, tables, &records);
     losses.extend(emptied.map(|name| format!("all rows of {}", tables.full_name(name))));
+    if !is_sealed {
+        losses.extend(last_levels(state, site, tables).map(|level| format!("view level {level}, which is in use")));
+    }
     losses
+}
+
+/// View levels are the last table of a dump, and Joomla does not delete one that is in use.
+fn last_levels(state: &impl State, site: &Site, tables: &Tables) -> impl Iterator<Item = i64> {
+    let last = tables[Name::ViewLevels].each().map(|row| row.id).max();
+    let has_members = |level: Id| state.links(Relation::LevelMember, level).next().is_some();
+    let rowless = site.levels.keys().copied().filter(move |level| Some(*level) > last);
+    rowless.filter(move |level| state.find(Space::ViewLevel, &level.to_string()).is_some_and(has_members))
 }
 
 /// The tables without rows from which the store holds something, unless the assets show that it was deleted.

@@ -1,5 +1,8 @@
 //! Takes dumps oldest first, and gathers their differences into one commit.
 
+use std::path::Path;
+
+use chrono::{DateTime, Utc};
 use foldhash::HashMap;
 use permlog_domain::{Entry, Event, Field, Kind, Text, Timestamp, Value};
 use permlog_projections::{Index, Moment};
@@ -64,53 +67,66 @@ impl History {
     }
 
     /// Plans each dump, and tells `done` of it.
-    pub fn add(&mut self, mut dumps: Dumps, options: &Options, mut done: impl FnMut(Step)) -> Result<()> {
-        for dated in &dumps.dumps {
+    pub fn add(&mut self, dumps: Dumps, options: &Options, mut done: impl FnMut(Step)) -> Result<()> {
+        let (is_folder, mut only) = (dumps.only.is_none(), dumps.only);
+        for dated in dumps.dumps {
             if let Some(at) = dated.at.filter(|at| *at > self.now) {
                 let message = format!("{}: its time ({at}) is in the future; check the date and --tz", dated.name);
                 return Err(Error::invalid(message));
             }
-            let was_taken = |at| dated.files.iter().any(|file| self.owned.saw_file(&file.name, at));
             let mut step = Step { name: dated.name.clone(), at: dated.at, events: 0, oddities: Vec::new() };
-            if dumps.only.is_some() || !dated.at.is_some_and(was_taken) {
-                let dump = dumps.only.take().map_or_else(|| read(dated, options), Ok)?;
-                self.catch_up()?;
-                self.take(dated, dump, options, &mut step).map_err(|error| error.at(&dated.name))?;
+            if !(is_folder && self.is_untouched_since_import(&dated)) {
+                let dump = only.take().map_or_else(|| read(&dated, options), Ok)?;
+                if !(is_folder && self.was_imported_late(&dump, dated.at)) {
+                    self.take(dump, options, &mut step).map_err(|error| error.at(&dated.name))?;
+                }
             }
             done(step);
         }
         Ok(())
     }
 
-    fn take(&mut self, dated: &Dated, dump: Dump, options: &Options, step: &mut Step) -> Result<()> {
-        let Dump { tables, sources, mut oddities, .. } = dump;
-        let site = Site::of(&tables, &mut oddities)?;
-        let (last_at, owned) = (self.draft.time_of(self.draft.position()), &self.owned);
-        let state = self.draft.view(self.draft.moment(dated.at.unwrap_or(self.now), self.draft.position()));
-        let closed_by = last_at.filter(|last| dated.at.is_some_and(|at| at < *last));
-        if closed_by.is_none() {
-            guard::check_ids(&state, &site, owned, options.adopt)?;
-            let losses = guard::large_losses(&state, &site, &tables, owned);
-            if !losses.is_empty() && !options.allows_loss {
-                return Err(Error::invalid(format!(
-                    "it would remove {}, as a dump does that is cut off, partial or of another site; nothing was \
-                     stored. If the site really changed so, add --allow-removals (with --dry-run, to look first)",
-                    losses.join(", ")
-                )));
-            }
+    /// Spares a nightly run the reading of every earlier dump.
+    fn is_untouched_since_import(&self, dated: &Dated) -> bool {
+        let imported = dated.files.iter().filter_map(|file| self.owned.imported(&file.name, dated.at?)).max();
+        let written =
+            |path: &Path| Some(Timestamp::from(DateTime::<Utc>::from(path.metadata().ok()?.modified().ok()?)));
+        dated.files.iter().all(|file| written(&file.path).zip(imported).is_some_and(|(written, then)| written < then))
+    }
+
+    /// Whether its own time was closed, and it went in as the present state instead.
+    fn was_imported_late(&self, dump: &Dump, at: Option<Timestamp>) -> bool {
+        self.closed_by(at).is_some() && dump.sources.iter().all(|source| self.owned.was_imported_live(&source.sha256))
+    }
+
+    /// The time of the last event, if that is later.
+    fn closed_by(&self, at: Option<Timestamp>) -> Option<Timestamp> {
+        self.draft.time_of(self.draft.position()).filter(|last| at.is_some_and(|at| at < *last))
+    }
+
+    fn take(&mut self, dump: Dump, options: &Options, step: &mut Step) -> Result<()> {
+        self.catch_up()?;
+        let Dump { tables, sources, mut oddities, is_sealed, .. } = dump;
+        let (site, tables, owned) = (&Site::of(&tables, &mut oddities)?, &tables, &self.owned);
+        let state = &self.draft.view(self.draft.moment(step.at.unwrap_or(self.now), self.draft.position()));
+        let planner = Planner { state, site, tables, owned, profiles: None, oddities: &mut oddities, events: vec![] };
+        if let Some(last) = self.closed_by(step.at) {
+            // The past cannot change, but it may agree with the dump already.
+            return if planner.plan().is_empty() { Ok(()) } else { Err(too_old(last)) };
         }
-        let profiles = closed_by.is_none().then_some(&self.profiles);
-        let (site, tables) = (&site, &tables);
-        let events =
-            Planner { state: &state, site, tables, owned, profiles, oddities: &mut oddities, events: vec![] }.plan();
-        if let Some(last) = closed_by {
-            // A dump that changed nothing left no trace, and one taken in late has its hash in the log.
-            let is_known = events.is_empty() || sources.iter().all(|source| owned.saw_hash(&source.sha256));
-            return if is_known { Ok(()) } else { Err(too_old(last)) };
+        guard::check_ids(state, site, owned, options.adopt)?;
+        let losses = guard::large_losses(state, site, tables, owned, is_sealed);
+        if !losses.is_empty() && !options.allows_loss {
+            return Err(Error::invalid(format!(
+                "it would take away {}, as if it were cut off, partial or of another site; nothing was stored. If the \
+                 site really changed so, add --allow-removals (with --dry-run, to look first)",
+                losses.join(", ")
+            )));
         }
+        let events = Planner { profiles: Some(&self.profiles), ..planner }.plan();
         (step.events, step.oddities) = (events.len(), oddities.lines_since(&self.reported));
         self.reported = oddities;
-        self.batches.push(Batch { events, sources, at: dated.at });
+        self.batches.push(Batch { events, sources, at: step.at });
         Ok(())
     }
 

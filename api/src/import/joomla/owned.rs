@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use permlog_domain::{
     Entry, Event, Field, Id, IdSet, Kind, Model, Options, Position, Relation, Space, State, Text, Timestamp, groups,
 };
@@ -17,8 +17,10 @@ pub struct Owned {
     names: HashSet<(Space, Text)>,
     /// The first event that an import wrote.
     pub first: Option<Position>,
-    files: HashSet<(Text, Timestamp)>,
-    hashes: HashSet<Text>,
+    /// When each file was imported, by its name and the time of its dump.
+    files: HashMap<(Text, Timestamp), Timestamp>,
+    /// Of the files that were imported without a time.
+    live_hashes: HashSet<Text>,
 }
 
 /// The thing that an event makes or sets, and whether it makes it anew.
@@ -43,8 +45,8 @@ impl Owned {
         let (file, hash) = (event.map_entry(Field::Source, "file"), event.map_entry(Field::Source, "sha256"));
         if let (Some(REASON), Some(file), Some(hash)) = (event.text(Field::Reason), file, hash) {
             self.first.get_or_insert(entry.position as Position);
-            self.files.insert((file.into(), entry.at));
-            self.hashes.insert(hash.into());
+            self.files.insert((file.into(), entry.at), entry.recorded_at);
+            self.live_hashes.extend((!entry.backfilled).then(|| hash.into()));
             self.claim(event);
         } else if let Some((name, true)) = subject(event) {
             self.names.remove(&name);
@@ -70,12 +72,12 @@ impl Owned {
         ids.into_iter().collect()
     }
 
-    pub fn saw_file(&self, file: &str, at: Timestamp) -> bool {
-        self.files.contains(&(Text::new(file), at))
+    pub fn imported(&self, file: &str, at: Timestamp) -> Option<Timestamp> {
+        self.files.get(&(Text::new(file), at)).copied()
     }
 
-    pub fn saw_hash(&self, sha256: &str) -> bool {
-        self.hashes.contains(sha256)
+    pub fn was_imported_live(&self, sha256: &str) -> bool {
+        self.live_hashes.contains(sha256)
     }
 
     /// Claims a site that came in without its sources, as through `export state`: the tree under its root asset,

@@ -58,11 +58,9 @@ fn a_dump_cut_between_any_statements_or_at_any_byte_changes_nothing() {
     for dumper in DUMPERS {
         let statements = site.statements(dumper);
         let text = statements.concat();
-        // Without an end marker, the rows after the first of the last table cannot be missed.
-        let sure = if dumper == Dumper::Compact { statements.len() - 2 } else { statements.len() };
-        let seams: Vec<usize> = (0..sure).map(|count| statements[..count].concat().len()).collect();
-        for length in seams.iter().copied().chain((0..10).map(|_| random.usize(..seams[sure - 1]))) {
-            cli.pipe("import joomla - --allow-removals", &text[..length]).fails_with("cut off");
+        let seams: Vec<usize> = (0..statements.len()).map(|count| statements[..count].concat().len()).collect();
+        for length in seams.iter().copied().chain((0..10).map(|_| random.usize(..text.len() - 1))) {
+            cli.pipe("import joomla -", &text[..length]).fails_with("cut off");
         }
     }
     assert_eq!(log(&cli), before);
@@ -76,7 +74,10 @@ fn a_large_loss_needs_confirming() {
         site.0.remove(table);
         site
     };
-    import(&cli, &crowded(10), "").fails_with("10 of 23 users");
+    import(&cli, &crowded(5), "").fails_with("15 of 23 users");
+    cli.pipe("import joomla -", crowded(10).statements(Dumper::Compact).concat()).fails_with("10 of 23 users");
+    let blocked = (100..120).fold(crowded(20), |site, id| site.with("users", json!([id, "", "", 1])));
+    import(&cli, &blocked, "").fails_with("20 of 23 users");
     import(&cli, &emptied("user_usergroup_map"), "").fails_with("23 of 23 memberships");
     for table in ["content", "categories", "menu", "modules", "extensions"] {
         import(&cli, &emptied(table), "").fails_with(&format!("all rows of jos_{table}"));
@@ -184,6 +185,21 @@ fn a_folder_with_one_bad_dump_stores_nothing() {
         std::fs::remove_file(cli.path("dumps").join(name)).unwrap();
     }
     assert_eq!(log(&cli), before);
+}
+
+#[test]
+fn a_dump_from_a_closed_time_is_refused_until_it_is_taken_as_the_present() {
+    let cli = Cli::new();
+    put(&cli, "2025-02-01.sql", &crowded(0).sql());
+    cli.run("import joomla dumps").ok();
+    cli.run("import joomla dumps/2025-02-01.sql --at 2025-01-01").fails_with("oldest first");
+    append(&cli, json!([{"event": "user_profile_erased", "user": "11"}]));
+    put(&cli, "2025-03-01.sql", &crowded(1).sql());
+    cli.run("import joomla dumps").fails_with("without --at");
+    cli.run("import joomla dumps/2025-03-01.sql").ok();
+    cli.run("import joomla dumps").ok().says(NOTHING);
+    put(&cli, "2025-02-01.sql", &crowded(2).sql());
+    cli.run("import joomla dumps").fails_with("2025-02-01.sql: it is from before");
 }
 
 #[test]

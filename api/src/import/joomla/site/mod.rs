@@ -114,6 +114,10 @@ impl Site {
         }
     }
 
+    pub fn is_active(&self, user: &str) -> bool {
+        id_of(user).and_then(|id| self.users.get(&id)).is_some_and(|user| !user.blocked)
+    }
+
     pub fn has_membership(&self, user: &str, group: &str) -> bool {
         let user = id_of(user).and_then(|id| self.users.get(&id));
         user.zip(id_of(group)).is_some_and(|(user, group)| user.groups.contains_key(&group))

@@ -47,6 +47,8 @@ pub struct Dump {
     pub tables: Tables,
     pub sources: Vec<Source>,
     pub made: Option<Made>,
+    /// Whether it has the end marker of its dumper.
+    pub is_sealed: bool,
     pub oddities: Oddities,
 }
 
@@ -105,7 +107,7 @@ impl Reader {
                 oddities.note(Oddity::OrderAssumed, tables.full_name(name));
             }
         }
-        Ok(Dump { tables, sources: self.sources, made: ending.made, oddities })
+        Ok(Dump { tables, sources: self.sources, made: ending.made, is_sealed: ending.is_sealed, oddities })
     }
 }
 

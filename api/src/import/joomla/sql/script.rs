@@ -54,6 +54,11 @@ impl Script<'_> {
                     self.lexer.style.suggest(self.session.ending.comment(&text));
                     Ok(())
                 }
+                Opening::Message => {
+                    let place = self.place();
+                    self.session.oddities.note(Oddity::DumperMessage, place);
+                    Ok(())
+                }
                 Opening::Command(text) => self.psql_command(&text),
                 Opening::Statement => self.statement(),
             };
@@ -136,6 +141,10 @@ impl Script<'_> {
         let name = tokens.dotted_name()?;
         if name.double_quoted || name.space == "public" {
             self.lexer.style.suggest(Dialect::Postgres);
+        }
+        // Joomla runs its own scripts with backslash escapes on, in PostgreSQL too.
+        if name.name.starts_with("#__") {
+            self.lexer.style.escapes.get_or_insert(true);
         }
         self.session.catalog.find(&name)
     }

@@ -61,6 +61,7 @@ fn every_way_of_saving_gives_the_same_rows() {
         let (marked, (front, back)) = (format!("\u{feff}{text}"), text.as_bytes().split_at(text.len() / 2));
         let forms = [
             marked.clone().into_bytes(),
+            format!("mysqldump: [Warning] it's insecure\nEnter password: {text}").into_bytes(),
             text.replace('\n', "\r\n").into_bytes(),
             text.replace('\n', "\r").into_bytes(),
             utf16(&marked, u16::to_le_bytes),
@@ -119,6 +120,7 @@ fn statements_change_rows_as_a_database_would() {
         ("UPDATE `#__users` SET name = REPLACE(name, 'x', CONCAT('x', 2)) WHERE id = 8;", vec![ZOE, "8|Max2|max||1"]),
         ("DELETE FROM `#__users` WHERE email LIKE 'z_e@%.org';", vec![MAX]),
         ("DELETE FROM \"#__users\" WHERE \"username\" = 'ZOE';", vec![ZOE, MAX]),
+        ("DELETE\u{a0}FROM\u{a0}#__users\u{a0}WHERE id = 7;", vec![MAX]),
         ("DELETE FROM `#__users` WHERE id = 99 AND sendEmail = 1;", vec![ZOE, MAX]),
         ("TRUNCATE TABLE `#__users`; INSERT `#__users` SET name = \"A\", password = 'x';", vec!["1|A|||0"]),
         (
@@ -126,7 +128,7 @@ fn statements_change_rows_as_a_database_would() {
             vec![ZOE, MAX, "9|New|||0"],
         ),
         ("REPLACE INTO `#__users` (id, name) VALUES (7, _utf8mb4 X'4f');", vec!["7|O|||0", MAX]),
-        (r##"INSERT INTO "#__users" (id, name) VALUES (7, 'a\') ON CONFLICT (id) DO NOTHING;"##, vec![ZOE, MAX]),
+        (r##"INSERT INTO "#__users" (id, name) VALUES (7, 'it\'s') ON CONFLICT (id) DO NOTHING;"##, vec![ZOE, MAX]),
         (
             r##"SELECT setval('#__users_id_seq', 50, false); INSERT INTO "#__users" (name) VALUES (E'\x41\u00e9'::text);"##,
             vec![ZOE, MAX, "50|Aé|||0"],

@@ -1,7 +1,9 @@
 //! The tokens of MySQL and PostgreSQL scripts. What is not wanted is passed over without being held.
 
+mod strings;
+
 use encoding_rs::{Encoding, WINDOWS_1252};
-use memchr::{memchr, memchr2, memchr3};
+use memchr::{memchr, memchr2};
 use permlog_domain::Text;
 
 use super::input::Window;
@@ -10,6 +12,8 @@ use super::input::Window;
 const MAX_VALUE_BYTES: usize = 4 * 1024 * 1024;
 const MAX_REMARK_BYTES: usize = 200;
 const MAX_DELIMITER_BYTES: usize = 64;
+const PASSWORD_PROMPT: &[u8] = b"Enter password:";
+const MESSAGE_STARTS: [&[u8]; 4] = [b"mysqldump:", b"mariadb-dump:", b"pg_dump:", b"Warning:"];
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Token {
@@ -93,6 +97,8 @@ pub enum Opening {
     Comment(String),
     /// A psql command, without its backslash.
     Command(String),
+    /// A dumper's message, which was sent to the same file as its output.
+    Message,
     EndOfFile,
 }
 
@@ -147,7 +153,7 @@ impl<'a> Lexer<'a> {
     /// Moves on, once the last statement has been read to its end.
     pub fn open(&mut self) -> Opening {
         loop {
-            match *self.window.ahead(10) {
+            match *self.window.ahead(PASSWORD_PROMPT.len()) {
                 [] => return Opening::EndOfFile,
                 [0xef, 0xbb, 0xbf, ..] => self.window.advance(3),
                 [b'\t'..=b'\r' | b' ' | 0x1a, ..] => self.window.advance(1),
@@ -155,6 +161,12 @@ impl<'a> Lexer<'a> {
                 [b'#', ..] => return Opening::Comment(self.rest_of_line(1)),
                 [b'\\', ..] => return Opening::Command(self.rest_of_line(1)),
                 [b'/', b'*', ..] => self.block_comment(),
+                [0xc2, 0xa0, ..] => self.window.advance(2),
+                ref bytes if bytes.starts_with(PASSWORD_PROMPT) => self.window.advance(PASSWORD_PROMPT.len()),
+                ref bytes if MESSAGE_STARTS.iter().any(|start| bytes.starts_with(start)) => {
+                    self.rest_of_line(0);
+                    return Opening::Message;
+                }
                 ref bytes if bytes.get(..10).is_some_and(|b| b.eq_ignore_ascii_case(b"delimiter ")) => {
                     let delimiter = self.rest_of_line(10).into_bytes();
                     if (1..=MAX_DELIMITER_BYTES).contains(&delimiter.len()) {
@@ -232,6 +244,8 @@ impl<'a> Lexer<'a> {
             match *bytes {
                 [] => (self.cut_off, self.ended) = (true, true),
                 [b'\t'..=b'\r' | b' ', ..] => self.window.advance(1),
+                // A no-break space, in a statement pasted from a web page.
+                [0xc2, 0xa0, ..] => self.window.advance(2),
                 [b'\'', ..] => return self.quoted(self.style.escapes(), Token::String),
                 [b'"', ..] if is_postgres => return self.quoted(false, Token::Name),
                 [b'"', ..] => return self.quoted(self.style.escapes(), Token::Either),
@@ -269,120 +283,11 @@ impl<'a> Lexer<'a> {
     fn word(&mut self) -> Token {
         let (first, stop) = (self.window.take(), self.delimiter[0]);
         self.held.push(first.as_slice());
-        let find = |bytes: &[u8]| bytes.iter().position(|byte| !is_word_byte(*byte) || *byte == stop);
+        let find = |bytes: &[u8]| bytes.iter().position(|byte| !is_word_byte(*byte) || [stop, 0xc2].contains(byte));
         self.window.until(find, |bytes| self.held.push(bytes));
         match self.held.bytes.strip_prefix(b"0x").map(hex::decode) {
             Some(Ok(bytes)) if self.held.wanted => Token::String(self.style.decode(&bytes)),
             _ => self.finish(Token::Word),
         }
-    }
-
-    fn prefixed_string(&mut self, letter: u8) -> Token {
-        self.window.advance(1);
-        match self.quoted(letter == b'e' || self.style.escapes(), Token::String) {
-            Token::String(digits) if letter == b'x' => {
-                hex::decode(digits.as_bytes()).map_or(Token::Unread, |bytes| Token::String(self.style.decode(&bytes)))
-            }
-            token => token,
-        }
-    }
-
-    fn quoted(&mut self, escapes: bool, make: fn(Text) -> Token) -> Token {
-        let quote = self.window.take().unwrap_or_default();
-        let escape = if escapes { b'\\' } else { quote };
-        loop {
-            self.window.until(|bytes| memchr2(quote, escape, bytes), |bytes| self.held.push(bytes));
-            match self.window.take() {
-                Some(byte) if byte != quote => self.escape(),
-                Some(_) if self.window.eat(&[quote]) => self.held.push(&[quote]),
-                _ => return self.finish(make),
-            }
-        }
-    }
-
-    fn dollar_quoted(&mut self) -> Token {
-        let bytes = self.window.ahead(MAX_DELIMITER_BYTES);
-        let mut tag = bytes.iter().take(MAX_DELIMITER_BYTES).skip(1);
-        match tag.position(|byte| *byte == b'$' || !is_word_byte(*byte)) {
-            Some(length) if bytes[length + 1] == b'$' => {
-                let tag = bytes[..length + 2].to_vec();
-                self.window.advance(tag.len());
-                self.hold_through(&tag);
-                self.finish(Token::String)
-            }
-            _ => self.word(),
-        }
-    }
-
-    /// Reads what follows a backslash.
-    fn escape(&mut self) {
-        let is_postgres = self.style.dialect == Dialect::Postgres;
-        if is_postgres && self.held.wanted && self.numeric_escape() {
-            return;
-        }
-        let Some(byte) = self.window.take() else { return };
-        match (byte, is_postgres) {
-            (b'n', _) => self.held.push(b"\n"),
-            (b'r', _) => self.held.push(b"\r"),
-            (b't', _) => self.held.push(b"\t"),
-            (b'b', _) => self.held.push(b"\x08"),
-            (b'f', true) => self.held.push(b"\x0c"),
-            (b'v', true) => self.held.push(b"\x0b"),
-            (b'0', false) => self.held.push(b"\0"),
-            (b'Z', false) => self.held.push(b"\x1a"),
-            (b'%' | b'_', false) => self.held.push(&[b'\\', byte]),
-            _ => self.held.push(&[byte]),
-        }
-    }
-
-    fn numeric_escape(&mut self) -> bool {
-        let bytes = self.window.ahead(9);
-        let (skipped, radix, most) = match bytes.first() {
-            Some(b'x') => (1, 16, 2),
-            Some(b'u') => (1, 16, 4),
-            Some(b'U') => (1, 16, 8),
-            _ => (0, 8, 3),
-        };
-        let digits = bytes.iter().skip(skipped).take(most);
-        let (count, value) = (digits.map_while(|byte| char::from(*byte).to_digit(radix)))
-            .fold((0, 0), |(count, value), digit| (count + 1, value * radix + digit));
-        if count == 0 {
-            return false;
-        }
-        self.window.advance(skipped + count);
-        if most <= 3 {
-            self.held.push(&[value as u8]);
-        } else {
-            let letter = char::from_u32(value).unwrap_or(char::REPLACEMENT_CHARACTER);
-            self.held.push(letter.encode_utf8(&mut [0; 4]).as_bytes());
-        }
-        true
-    }
-
-    /// Moves to the next row of `COPY` data, if there is one.
-    pub fn next_copy_row(&mut self) -> bool {
-        self.window.until(line_end, |_| {});
-        if !self.window.eat(b"\r\n") {
-            self.window.advance(1);
-        }
-        self.cut_off |= self.window.peek().is_none();
-        !self.cut_off && !self.window.eat(b"\\.")
-    }
-
-    /// A field of `COPY` data, and whether its row has more.
-    pub fn copy_field(&mut self, wanted: bool) -> (Token, bool) {
-        if self.window.eat(b"\\N") {
-            return (Token::Word("NULL".into()), self.window.eat(b"\t"));
-        }
-        self.held.restart(wanted);
-        let find = |bytes: &[u8]| {
-            let stop = memchr3(b'\t', b'\n', b'\\', bytes);
-            memchr(b'\r', &bytes[..stop.unwrap_or(bytes.len())]).or(stop)
-        };
-        while self.window.until(find, |bytes| self.held.push(bytes)) == Some(b'\\') {
-            self.window.advance(1);
-            self.escape();
-        }
-        (self.finish(Token::String), self.window.eat(b"\t"))
     }
 }
