@@ -180,6 +180,7 @@ impl Permlog {
 
     /// Writes a backup, also while others append, and hands `out` back.
     pub async fn backup<W: Write + Send + 'static>(&self, mut out: W) -> Result<W> {
+        self.engine.current_head().await?;
         let engine = self.engine.clone();
         off_thread(move || Ok(engine.wait(backup::write(&*engine.store, &mut out, |_, _| ())).map(|_| out)?)).await
     }

@@ -8,8 +8,10 @@ pub mod histories;
 pub mod library;
 pub mod oracle;
 mod postgres;
+mod postgres_proxy;
 mod server;
 
 pub use crate::postgres::Postgres;
 pub use cli::{Cli, Run, binary, eventually, lines, repository};
+pub use postgres_proxy::{Faults, OnCommit, Proxy};
 pub use server::{Reply, Server};

@@ -1,11 +1,16 @@
 //! A temporary store opened through the library, for tests that are not async.
 
-use permlog::{Append, AsOf, Event, Permlog, Receipt, Report, Row, View};
+use std::path::Path;
+
+use permlog::{Append, AsOf, Event, Options, Permlog, Receipt, Report, Row, View};
 use serde_json::Value;
 use tempfile::TempDir;
 use tokio::runtime::{Builder, Runtime};
 
-use crate::oracle::{Access, Span};
+use crate::{
+    Postgres,
+    oracle::{Access, Span},
+};
 
 pub struct Library {
     pub permlog: Permlog,
@@ -26,8 +31,19 @@ impl Library {
     }
 
     pub fn open(folder: TempDir) -> Self {
+        Self::open_at(&folder.path().join("store"), folder)
+    }
+
+    /// An empty store in a new database.
+    pub fn on_postgres() -> Self {
+        Self::open_at(Postgres::shared().new_database().as_ref(), TempDir::new().expect("a temporary folder"))
+    }
+
+    fn open_at(store: &Path, folder: TempDir) -> Self {
+        let mut options = Options::default();
+        options.cache_folder = Some(folder.path().join("cache"));
         let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build().expect("a runtime");
-        let permlog = runtime.block_on(Permlog::open(folder.path().join("store"))).expect("the store opens");
+        let permlog = runtime.block_on(Permlog::open_with(store, options)).expect("the store opens");
         Self { permlog, runtime, folder }
     }
 

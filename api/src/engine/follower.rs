@@ -5,7 +5,8 @@ use std::{
     time::{Duration, Instant},
 };
 
-use permlog_store::{Head, Log};
+use permlog_projections::Index;
+use permlog_store::{BlockReader, EventStore, Head, Log, merkle::Tree};
 
 use super::{
     Engine, Published, lock, off_thread,
@@ -19,14 +20,30 @@ const HEARTBEAT: Duration = Duration::from_millis(200);
 const HOUSEKEEPING: Duration = Duration::from_secs(1);
 const SNAPSHOT_PAUSE: Duration = Duration::from_secs(60);
 
-pub fn went_backwards(seen: u64, found: u64, cache: &Cache) -> Error {
+pub fn went_backwards(log: Log, seen: u64, found: &Head, cache: &Cache) -> Error {
     let message = format!(
-        "the log has gone backwards: it does not extend the {seen} events seen here before (it now has {found}), as after a failover \
-         to a standby that lagged. Nothing is answered from it. Bring back the database that has those events; or, to accept the loss, \
+        "the {} has gone backwards: it does not extend the {seen} entries seen here before (it now has {}), as after a failover \
+         to a standby that lagged. Nothing is answered from it. Bring back the database that has those entries; or, to accept the loss, \
          delete {} and start again",
+        log.name(),
+        found.size(log),
         cache.seen_path().display()
     );
     Error::new(ErrorKind::Damaged, message)
+}
+
+/// Whether the journal passes through `earlier` on its way to `head`. One that does not may have lost a token's revocation.
+pub async fn journal_extends(store: &dyn EventStore, earlier: &Tree, head: &Head) -> Result<bool> {
+    let mut tree = earlier.clone();
+    let mut blocks = BlockReader::new(store, Log::Journal, earlier.size() + 1, head.size(Log::Journal));
+    while let Some(block) = blocks.next().await? {
+        block.each_line(|position, line| {
+            if position > earlier.size() {
+                tree.push(line);
+            }
+        })?;
+    }
+    Ok(tree == *head.tree(Log::Journal))
 }
 
 pub fn start(engine: &Arc<Engine>) {
@@ -83,7 +100,7 @@ impl Engine {
                 engine.cache.save(&published);
             }
             if engine.store.is_shared() {
-                engine.cache.save_seen(published.head.tree(Log::Events));
+                engine.cache.save_seen(&published.head);
             } else {
                 engine.wait(engine.store.seal(settled))?;
             }
@@ -94,6 +111,11 @@ impl Engine {
 
     /// Catches up with a shared store. With `seal`, the present moves on too.
     pub async fn follow(&self, seal: bool) -> Result<()> {
+        let asked = Instant::now();
+        let _turn = if seal { Some(self.confirming.lock().await) } else { None };
+        if seal && lock(&self.timekeeper).confirmed > asked {
+            return Ok(());
+        }
         let (began, known) = (Instant::now(), self.published());
         let head = if seal { self.store.seal(known.head.sealed).await? } else { self.store.head().await? };
         let _advancing = self.advancing.lock().await;
@@ -106,38 +128,58 @@ impl Engine {
     }
 
     /// Publishes `head`, which was read after `known` was published. The caller holds `advancing`.
-    pub(super) async fn advance(&self, known: &Published, head: Head) -> Result<Arc<Published>> {
+    pub(super) async fn advance(&self, known: &Published, mut head: Head) -> Result<Arc<Published>> {
         let current = self.published();
         if !self.store.is_shared() && Log::BOTH.iter().all(|log| head.tree(*log) == current.head.tree(*log)) {
             return Ok(current);
         }
-        let is_behind = |other: &Published| Log::BOTH.iter().any(|log| head.size(*log) < other.head.size(*log));
-        if is_behind(known) {
-            return Err(self.diverge(known, &head));
+        let shorter = |other: &Published| Log::BOTH.into_iter().find(|log| head.size(*log) < other.head.size(*log));
+        if let Some(log) = shorter(known) {
+            return Err(self.diverge(log, &current, &head));
         }
-        if is_behind(&current) {
+        if shorter(&current).is_some() {
             return Ok(current);
         }
         let prefix = Prefix { index: current.index.clone(), tree: current.head.tree(Log::Events).clone() };
         let index = match replay(&*self.store, prefix, head.size(Log::Events), &Progress::default()).await {
-            Ok(prefix) if prefix.tree == *head.tree(Log::Events) => prefix.index,
+            Ok(prefix)
+                if prefix.tree == *head.tree(Log::Events) && !self.rewrites_past(&current, &prefix.index).await? =>
+            {
+                prefix.index
+            }
             Err(error) if error.kind() != ErrorKind::Damaged => return Err(error),
-            _ => return Err(self.diverge(&current, &head)),
+            _ => return Err(self.diverge(Log::Events, &current, &head)),
         };
+        if !journal_extends(&*self.store, current.head.tree(Log::Journal), &head).await? {
+            return Err(self.diverge(Log::Journal, &current, &head));
+        }
+        head.sealed = head.sealed.max(current.head.sealed);
         let published = Arc::new(Published { index, head });
         let _replaced = lock(&self.timekeeper).publish(published.clone());
         self.changes.send_replace(());
         Ok(published)
     }
 
-    fn diverge(&self, known: &Published, head: &Head) -> Error {
-        self.cache.save_seen(known.head.tree(Log::Events));
-        let error = went_backwards(known.position(), head.size(Log::Events), &self.cache);
+    /// Whether the next event is stamped at a time already answered: a standby whose clock is behind lost the sealed time.
+    async fn rewrites_past(&self, current: &Published, next: &Index) -> Result<bool> {
+        let (position, sealed) = (current.index.position(), current.head.sealed);
+        // Only a backfill is earlier than its stamp, so the event itself is seldom read.
+        if next.position() == position || next.time_of(position + 1).is_none_or(|at| at > sealed) {
+            return Ok(false);
+        }
+        let first = current.position() + 1;
+        let entries = self.block(Log::Events, first).await?.entries()?;
+        Ok(entries.iter().any(|entry| entry.position == first && entry.recorded_at <= sealed))
+    }
+
+    fn diverge(&self, log: Log, known: &Published, head: &Head) -> Error {
+        self.cache.save_seen(&known.head);
+        let error = went_backwards(log, known.head.size(log), head, &self.cache);
         lock(&self.timekeeper).diverged.get_or_insert(error).clone()
     }
 
     /// Replaces indexes that `verify` found wrong, here and on disk.
-    pub async fn replace_indexes(&self, rebuilt: permlog_projections::Index, head: &Head) -> Result<()> {
+    pub async fn replace_indexes(&self, rebuilt: Index, head: &Head) -> Result<()> {
         let _advancing = self.advancing.lock().await;
         let current = self.published();
         let prefix = Prefix { index: rebuilt, tree: head.tree(Log::Events).clone() };

@@ -118,6 +118,11 @@ struct Opened {
     embedded: Option<Arc<SledStore>>,
 }
 
+fn is_mistyped_url(text: &str) -> bool {
+    ["postgres:", "postgresql:", "postgres//", "host=", "dbname="].iter().any(|start| text.starts_with(start))
+        || text.contains("password=")
+}
+
 impl Location {
     pub fn parse(location: &Path) -> Result<Self> {
         match location.to_str().and_then(|text| Some((text, text.split_once("://")?.0))) {
@@ -126,6 +131,10 @@ impl Location {
             Some((_, scheme)) => Err(Error::invalid(format!(
                 "a store at {scheme}:// cannot be used for this; name a folder, or with the postgres feature a postgres:// URL"
             ))),
+            // As a folder's name, its password would be shown and kept.
+            None if is_mistyped_url(&location.to_string_lossy()) => {
+                Err(Error::invalid("this is no folder's name; write a database as postgres://USER@HOST:PORT/DATABASE"))
+            }
             None if location.as_os_str().is_empty() => Err(Error::invalid("the store's name is empty; name a folder")),
             None => Ok(Self::Folder(location.to_owned())),
         }
@@ -195,6 +204,14 @@ impl Engine {
         })
         .await?;
         let head = store.head().await?;
+        let [seen, seen_journal] = seen.map_or([None, None], |trees| trees.map(Some));
+        if let Some(journal) = seen_journal
+            // Events that are missing too make the plainer message.
+            && seen.as_ref().is_none_or(|events| events.size() <= head.size(Log::Events))
+            && !follower::journal_extends(&*store, &journal, &head).await?
+        {
+            return Err(follower::went_backwards(Log::Journal, journal.size(), &head, &cache));
+        }
         let published = load(&*store, &cache, snapshot, seen, head, &options.progress).await?;
         let (jobs, queue) = mpsc::channel();
         let engine = Arc::new(Self {
@@ -205,6 +222,7 @@ impl Engine {
             provers: Log::BOTH.map(|log| tokio::sync::Mutex::new(Prover::new(log))),
             timekeeper: Mutex::new(Timekeeper::new(published)),
             advancing: tokio::sync::Mutex::new(()),
+            confirming: tokio::sync::Mutex::new(()),
             changes: watch::Sender::new(()),
             jobs,
             cache,
@@ -231,7 +249,7 @@ async fn load(
     progress: &Progress,
 ) -> Result<Published> {
     let tree = head.tree(Log::Events);
-    let went_back = |seen: u64| follower::went_backwards(seen, tree.size(), cache);
+    let went_back = |seen: u64| follower::went_backwards(Log::Events, seen, &head, cache);
     // Where this process has been shown a shared log before, the log must pass through that very tree.
     let extend = async |mut prefix: Prefix| {
         if let Some(seen) = seen.as_ref().filter(|seen| seen.size() >= prefix.tree.size()) {

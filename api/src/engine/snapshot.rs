@@ -8,7 +8,7 @@ use std::{
 };
 
 use permlog_projections::{Index, SnapshotError};
-use permlog_store::{Log, files, merkle::Tree};
+use permlog_store::{Head, Log, files, merkle::Tree};
 use serde::{Deserialize, Serialize};
 
 use super::{Published, replay::Prefix};
@@ -28,6 +28,7 @@ pub struct Cache {
     folder: Option<PathBuf>,
     /// How many events the snapshot on disk holds.
     saved: AtomicU64,
+    /// How many entries both logs had when their trees were last saved.
     seen: AtomicU64,
 }
 
@@ -116,18 +117,21 @@ impl Cache {
         }
     }
 
-    pub fn seen(&self) -> Option<Tree> {
-        let tree: Tree = serde_json::from_slice(&std::fs::read(self.path("seen")?).ok()?).ok()?;
-        self.seen.store(tree.size(), Relaxed);
-        Some(tree)
+    /// The trees of [`Log::BOTH`].
+    pub fn seen(&self) -> Option<[Tree; 2]> {
+        let trees: [Tree; 2] = serde_json::from_slice(&std::fs::read(self.path("seen")?).ok()?).ok()?;
+        self.seen.store(trees.iter().map(Tree::size).sum(), Relaxed);
+        Some(trees)
     }
 
-    pub fn save_seen(&self, tree: &Tree) {
-        let Some(path) = self.path("seen").filter(|_| self.seen.fetch_max(tree.size(), Relaxed) < tree.size()) else {
+    pub fn save_seen(&self, head: &Head) {
+        let trees = Log::BOTH.map(|log| head.tree(log));
+        let size = trees.iter().map(|tree| tree.size()).sum();
+        let Some(path) = self.path("seen").filter(|_| self.seen.fetch_max(size, Relaxed) < size) else {
             return;
         };
         let saved = files::create_private_folder(files::folder_of(&path))
-            .and_then(|()| files::replace(&path, &serde_json::to_vec(tree)?));
+            .and_then(|()| files::replace(&path, &serde_json::to_vec(&trees)?));
         if let Err(cause) = saved {
             tracing::warn!(
                 "cannot write {} ({cause}); a log that goes backwards will not be noticed after a restart",

@@ -36,8 +36,8 @@ pub struct Timekeeper {
 enum Outcome {
     Ready(Moment),
     WaitForCommit,
-    /// Only the shared store knows enough.
-    AskStore(Error),
+    /// Only the shared store knows enough: its head, or with `true` its sealed time too. If that does not help, the error stands.
+    AskStore(bool, Error),
 }
 
 impl Timekeeper {
@@ -51,8 +51,9 @@ impl Timekeeper {
         std::mem::replace(&mut self.published, published)
     }
 
+    /// `since` is when the question was asked, if it has had to wait.
     #[inline]
-    fn resolve(&mut self, asked: &AsOf, max_staleness: Option<Duration>) -> Result<Outcome> {
+    fn resolve(&mut self, asked: &AsOf, max_staleness: Option<Duration>, since: Option<Instant>) -> Result<Outcome> {
         if let Some(error) = &self.diverged {
             return Err(error.clone());
         }
@@ -60,7 +61,7 @@ impl Timekeeper {
         if let Some(position) = asked.position.max(asked.min_position).filter(|position| *position > end) {
             let error =
                 Error::invalid(format!("position {position} is past the end of the log, which has {end} events"));
-            return if max_staleness.is_some() { Ok(Outcome::AskStore(error)) } else { Err(error) };
+            return if max_staleness.is_some() { Ok(Outcome::AskStore(false, error)) } else { Err(error) };
         }
         let limit = asked.position.unwrap_or(end) as Position;
         let time = match asked.time {
@@ -75,8 +76,10 @@ impl Timekeeper {
         };
         let time = match (time, max_staleness) {
             (Some(time), _) if time <= self.settled => time,
-            (Some(time), Some(_)) => return Ok(Outcome::AskStore(future(time, self.settled))),
-            (None, Some(bound)) if self.confirmed.elapsed() > bound => return Ok(Outcome::AskStore(stale(bound))),
+            (Some(time), Some(_)) => return Ok(Outcome::AskStore(true, future(time, self.settled))),
+            (None, Some(bound)) if since.unwrap_or_else(Instant::now).duration_since(self.confirmed) > bound => {
+                return Ok(Outcome::AskStore(true, stale(bound)));
+            }
             (None, Some(_)) => self.settled,
             (time, None) => match self.settle(time)? {
                 Some(time) => time,
@@ -115,8 +118,8 @@ fn future(time: Timestamp, now: Timestamp) -> Error {
 
 fn stale(bound: Duration) -> Error {
     let message = format!(
-        "this process has not been able to confirm the database's head for over {} ms, so it answers only about earlier times; \
-         try again, or ask another server",
+        "this process has not been able to confirm the database's head for over {} ms (it is cut off, or a very large commit is under \
+         way), so it answers only about earlier times; try again, or ask another server",
         bound.as_millis()
     );
     Error::new(ErrorKind::Unavailable, message)
@@ -126,34 +129,38 @@ impl Engine {
     /// The indexes and the moment at which to read them.
     #[inline]
     pub async fn moment(&self, asked: &AsOf) -> Result<(Arc<Published>, Moment)> {
-        match self.try_moment(asked)? {
+        match self.try_moment(asked, None)? {
             Ok(ready) => Ok(ready),
             Err(_) => Box::pin(self.wait_for_moment(asked)).await,
         }
     }
 
     #[inline]
-    fn try_moment(&self, asked: &AsOf) -> Result<Result<(Arc<Published>, Moment), Outcome>> {
+    fn try_moment(&self, asked: &AsOf, since: Option<Instant>) -> Result<Result<(Arc<Published>, Moment), Outcome>> {
         let max_staleness = self.store.is_shared().then_some(self.options.max_staleness);
         let mut timekeeper = lock(&self.timekeeper);
-        Ok(match timekeeper.resolve(asked, max_staleness)? {
+        Ok(match timekeeper.resolve(asked, max_staleness, since)? {
             Outcome::Ready(moment) => Ok((timekeeper.published.clone(), moment)),
             other => Err(other),
         })
     }
 
     async fn wait_for_moment(&self, asked: &AsOf) -> Result<(Arc<Published>, Moment)> {
-        let (mut changes, mut store_asked) = (self.subscribe(), false);
+        let (mut changes, mut store_asked, since) = (self.subscribe(), None, Instant::now());
         loop {
-            match self.try_moment(asked)? {
+            match self.try_moment(asked, Some(since))? {
                 Ok(ready) => return Ok(ready),
-                Err(Outcome::AskStore(error)) if store_asked => return Err(error),
-                Err(Outcome::AskStore(error)) => {
+                Err(Outcome::AskStore(seal, error)) if store_asked >= Some(seal) => return Err(error),
+                Err(Outcome::AskStore(seal, error)) => {
                     // A question about a time waits for commits in flight, however long. One about now does not.
                     let patience = if error.kind() == ErrorKind::Unavailable { CONFIRM_TIMEOUT } else { Duration::MAX };
-                    match tokio::time::timeout(patience, self.follow(true)).await {
-                        Ok(Ok(())) => store_asked = true,
-                        Ok(Err(cause)) if error.kind() != ErrorKind::Unavailable => return Err(cause),
+                    match tokio::time::timeout(patience, self.follow(seal)).await {
+                        Ok(Ok(())) => store_asked = Some(seal),
+                        Ok(Err(cause))
+                            if error.kind() != ErrorKind::Unavailable || cause.kind() != ErrorKind::Unavailable =>
+                        {
+                            return Err(cause);
+                        }
                         _ => return Err(error),
                     }
                 }

@@ -3,7 +3,7 @@
 use std::{
     ops::Deref,
     sync::{Arc, PoisonError, RwLock},
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use axum::{
@@ -22,11 +22,23 @@ use crate::{
 
 /// How often the tokens of a shared store are read again, if its journal has grown.
 const REFRESH: Duration = Duration::from_millis(200);
+/// How long a request waits for them to be read.
+const PATIENCE: Duration = Duration::from_secs(1);
 
+#[derive(Clone)]
 pub struct Bearer {
     pub token: Token,
     pub cursor_key: String,
     digest: [u8; 32],
+    /// False if the token may have been revoked on another server. It is then good only for questions about the past.
+    is_confirmed: bool,
+}
+
+fn unconfirmed() -> Problem {
+    Problem::new(
+        StatusCode::SERVICE_UNAVAILABLE,
+        "this server cannot confirm tokens with the database, so it answers only known tokens about earlier times; try again, or ask another server",
+    )
 }
 
 impl Bearer {
@@ -42,7 +54,11 @@ impl Bearer {
     }
 
     pub fn may_see(&self, is_past: bool) -> Reply<()> {
-        if is_past { self.needs(Scope::Audit, "a question with as_of or position") } else { Ok(()) }
+        if is_past { self.needs(Scope::Audit, "a question with as_of or position") } else { self.confirmed() }
+    }
+
+    fn confirmed(&self) -> Reply<()> {
+        if self.is_confirmed { Ok(()) } else { Err(unconfirmed()) }
     }
 }
 
@@ -56,9 +72,15 @@ pub struct Bearers {
     known: RwLock<HashMap<[u8; 8], Arc<Bearer>>>,
     /// The journal's size when they were read. Every change to a token is in the journal.
     read_at: tokio::sync::Mutex<Option<u64>>,
+    /// They include every change that was acknowledged before this.
+    confirmed: RwLock<Option<Instant>>,
 }
 
 impl Bearers {
+    fn are_confirmed_since(&self, time: Instant) -> bool {
+        self.confirmed.read().unwrap_or_else(PoisonError::into_inner).is_some_and(|confirmed| confirmed >= time)
+    }
+
     fn find(&self, digest: &[u8; 32]) -> Option<Arc<Bearer>> {
         let known = self.known.read().unwrap_or_else(PoisonError::into_inner);
         known.get(&short(digest)).filter(|bearer| bearer.digest.ct_eq(digest).into()).cloned()
@@ -67,9 +89,19 @@ impl Bearers {
 
 impl Server {
     pub(super) async fn refresh_tokens(&self) -> Result<()> {
+        self.read_tokens(None).await
+    }
+
+    /// Reads them if the journal has grown, and with `since` unless they have been confirmed since then.
+    async fn read_tokens(&self, since: Option<Instant>) -> Result<()> {
         let mut read_at = self.bearers.read_at.lock().await;
+        if since.is_some_and(|since| self.bearers.are_confirmed_since(since)) {
+            return Ok(());
+        }
+        let began = Instant::now();
+        let mut confirmed = began.checked_sub(self.engine.staleness());
         let size = self.engine.published().head.size(Log::Journal);
-        if *read_at != Some(size) {
+        if *read_at != Some(size) || since.is_some() {
             let mut known = HashMap::default();
             for stored in self.engine.tokens().await? {
                 let mut digest = [0; 32];
@@ -77,12 +109,14 @@ impl Server {
                     .map_err(|_| Error::damaged("a token cannot be read"))?;
                 known.insert(
                     short(&digest),
-                    Arc::new(Bearer { token: stored.token, cursor_key: stored.cursor_key, digest }),
+                    Arc::new(Bearer { token: stored.token, cursor_key: stored.cursor_key, digest, is_confirmed: true }),
                 );
             }
             *self.bearers.known.write().unwrap_or_else(PoisonError::into_inner) = known;
-            *read_at = Some(size);
+            (*read_at, confirmed) = (Some(size), Some(began));
         }
+        let mut latest = self.bearers.confirmed.write().unwrap_or_else(PoisonError::into_inner);
+        *latest = confirmed.max(*latest);
         Ok(())
     }
 
@@ -96,7 +130,12 @@ impl Server {
             Problem::new(StatusCode::UNAUTHORIZED, format!("this token is {state}; `permlog token create` makes one"))
         };
         let bearer = bearer.ok_or_else(|| refuse("unknown"))?;
-        match bearer.token.status(chrono::Utc::now().into()) {
+        // Servers that share a database go by its clock.
+        let now = match self.engine.store.is_shared() {
+            true => self.engine.now().plus_micros(self.engine.staleness().as_micros() as i64),
+            false => chrono::Utc::now().into(),
+        };
+        match bearer.token.status(now) {
             "active" => Ok(bearer),
             state => Err(refuse(state)),
         }
@@ -112,17 +151,19 @@ impl Server {
             ));
         };
         let digest = digest(secret.trim());
-        let mut bearer = self.bearers.find(&digest);
-        if bearer.is_none() && self.engine.store.is_shared() {
-            // Another server may have made it a moment ago.
-            let look_again = Box::pin(async {
-                self.engine.follow(false).await?;
-                self.refresh_tokens().await
-            });
-            let _ = tokio::time::timeout(5 * REFRESH, look_again).await;
-            bearer = self.bearers.find(&digest);
+        if self.engine.store.is_shared() {
+            let now = Instant::now();
+            let oldest = now.checked_sub(self.engine.options.max_staleness).unwrap_or(now);
+            // Another server may have made an unknown token a moment ago.
+            let since = if self.bearers.find(&digest).is_some() { oldest } else { now };
+            if !self.bearers.are_confirmed_since(since)
+                && !matches!(Box::pin(tokio::time::timeout(PATIENCE, self.read_tokens(Some(since)))).await, Ok(Ok(())))
+            {
+                let bearer = self.admit(Some(self.bearers.find(&digest).ok_or_else(unconfirmed)?))?;
+                return Ok(Arc::new(Bearer { is_confirmed: false, ..Bearer::clone(&bearer) }));
+            }
         }
-        self.admit(bearer)
+        self.admit(self.bearers.find(&digest))
     }
 }
 
@@ -161,6 +202,9 @@ impl<const SCOPE: usize> FromRequestParts<App> for Caller<SCOPE> {
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Reply<Self> {
         let bearer = app.authenticate(parts).await?;
         Scope::ALL.get(SCOPE).map_or(Ok(()), |scope| bearer.needs(*scope, "this route"))?;
+        if SCOPE != Scope::Check as usize {
+            bearer.confirmed()?;
+        }
         Ok(Self(bearer))
     }
 }

@@ -102,6 +102,8 @@ impl Service for Local {
     }
 
     fn backup(&self, out: &mut dyn Write) -> Result<()> {
+        // A log that has gone backwards must not pass for a good copy.
+        self.engine.wait(self.engine.current_head())?;
         // A full disk must not stand between an operator and a backup.
         if let Err(error) = self.note("backup", json!({})) {
             tracing::warn!("this backup is not in the journal: {error}");

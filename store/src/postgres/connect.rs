@@ -2,7 +2,7 @@
 
 use std::{error::Error, sync::Arc, time::Duration};
 
-use deadpool_postgres::{Manager, Pool, Runtime};
+use deadpool_postgres::{Hook, HookError, Manager, Pool, Runtime};
 use rustls::{
     ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme,
     client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
@@ -12,6 +12,7 @@ use rustls::{
 use tokio_postgres::{
     Config,
     config::{Host, TargetSessionAttrs},
+    error::{DbError, SqlState},
 };
 use tokio_postgres_rustls::MakeRustlsConnect;
 
@@ -21,6 +22,10 @@ const POOL_SIZE: usize = 8;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// How long a silent network may hold a connection.
 const DEAD_PEER_TIMEOUT: Duration = Duration::from_secs(10);
+/// Whatever the server's defaults: a commit or a sealed time is on the synchronous standbys before it is relied on,
+/// and a statement that waited for the head's lock sees the head that it waited for.
+const SESSION: &str = "SET default_transaction_isolation = 'read committed'; \
+     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') <> 'remote_apply'";
 
 #[derive(Clone)]
 pub struct Connector {
@@ -34,29 +39,42 @@ fn invalid(cause: impl std::fmt::Display) -> StoreError {
     StoreError::Invalid(format!("the PostgreSQL URL cannot be used: {cause}; write postgres://USER@HOST:PORT/DATABASE"))
 }
 
+fn variable(name: &str) -> Option<String> {
+    std::env::var(name).ok().filter(|value| !value.is_empty())
+}
+
 impl Connector {
     pub fn parse(url: &str) -> Result<Self> {
         // tokio-postgres knows neither `sslrootcert` nor the verifying modes.
         let (base, query) = url.split_once('?').unwrap_or((url, ""));
-        let (mut verify, mut root_file, mut kept) = (false, None, Vec::new());
+        if base.matches('@').count() > 1
+            || (!base.contains('@') && query.split('=').next().is_some_and(|key| key.contains('@')))
+        {
+            // Part of the password would be taken for the host, and be looked up and shown.
+            return Err(invalid("a `@` or `?` in the user or password must be written %40 or %3F"));
+        }
+        let (mut mode, mut root_file, mut kept) = (variable("PGSSLMODE"), variable("PGSSLROOTCERT"), Vec::new());
         for parameter in query.split('&').filter(|parameter| !parameter.is_empty()) {
+            let decoded = |value| Some(percent_encoding::percent_decode_str(value).decode_utf8_lossy().into_owned());
             match parameter.split_once('=') {
-                Some(("sslrootcert", path)) => {
-                    root_file = Some(percent_encoding::percent_decode_str(path).decode_utf8_lossy())
-                }
-                Some(("sslmode", "verify-ca" | "verify-full")) => verify = true,
+                Some(("sslrootcert", path)) => root_file = decoded(path),
+                Some(("sslmode", value)) => mode = decoded(value),
                 _ => kept.push(parameter),
             }
         }
-        if verify || (root_file.is_some() && !kept.contains(&"sslmode=disable")) {
-            verify = true;
-            kept.push("sslmode=require");
-        }
+        let (mode, verify) = match (mode.as_deref().unwrap_or("prefer"), &root_file) {
+            ("disable", _) => ("sslmode=disable", false),
+            ("verify-ca" | "verify-full", _) | ("allow" | "prefer" | "require", Some(_)) => ("sslmode=require", true),
+            ("allow" | "prefer", None) => ("sslmode=prefer", false),
+            ("require", None) => ("sslmode=require", false),
+            _ => return Err(invalid("its sslmode is none of disable, prefer, require and verify-full")),
+        };
+        kept.push(mode);
         // The parser's own message may quote a piece of a password.
         let mut config: Config = format!("{base}?{}", kept.join("&")).parse().map_err(|_| {
             invalid("it has an unknown parameter, a bad port, or a character in the password that needs %-encoding")
         })?;
-        if let (None, Ok(password)) = (config.get_password(), std::env::var("PGPASSWORD")) {
+        if let (None, Some(password)) = (config.get_password(), variable("PGPASSWORD")) {
             config.password(password);
         }
         config.target_session_attrs(TargetSessionAttrs::ReadWrite).tcp_user_timeout(DEAD_PEER_TIMEOUT);
@@ -65,21 +83,33 @@ impl Connector {
         if config.get_application_name().is_none() {
             config.application_name("permlog");
         }
-        let place = if base.matches('@').count() > 1 { "PostgreSQL".to_owned() } else { place(&config) };
-        Ok(Self { tls: tls(verify, root_file.as_deref())?, place, config })
+        Ok(Self { tls: tls(verify, root_file.as_deref())?, place: place(&config), config })
     }
 
     pub fn pool(&self) -> Result<Pool> {
         let patience = Some(6 * CONNECT_TIMEOUT);
         let pool = Pool::builder(Manager::new(self.config.clone(), self.tls.clone()))
             .max_size(POOL_SIZE)
+            .post_create(Hook::async_fn(|client, _| {
+                Box::pin(async { client.batch_execute(SESSION).await.map_err(HookError::Backend) })
+            }))
             .runtime(Runtime::Tokio1);
         pool.wait_timeout(patience).create_timeout(patience).build().map_err(|cause| self.failure(&cause))
     }
 
-    pub fn failure(&self, cause: &dyn Error) -> StoreError {
+    pub fn failure(&self, cause: &(dyn Error + 'static)) -> StoreError {
         let innermost = std::iter::successors(Some(cause), |cause| (*cause).source()).last().unwrap_or(cause);
-        StoreError::Unavailable(format!("cannot use {}: {innermost}", self.place))
+        let advice = match innermost.downcast_ref::<DbError>().map(DbError::code) {
+            Some(&SqlState::INVALID_CATALOG_NAME) => {
+                "; create the database with `createdb`, and permlog creates its tables"
+            }
+            Some(&SqlState::INVALID_PASSWORD) => "; give the password in the URL or in PGPASSWORD",
+            Some(&SqlState::INSUFFICIENT_PRIVILEGE) => {
+                "; create the store as the database's owner, and grant what docs/postgres.md lists"
+            }
+            _ => "",
+        };
+        StoreError::Unavailable(format!("cannot use {}: {innermost}{advice}", self.place))
     }
 }
 

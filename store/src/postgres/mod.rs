@@ -1,17 +1,19 @@
 //! The same logs in PostgreSQL, for any number of processes at once.
 
 mod connect;
+mod database;
+mod erase;
 mod transaction;
 
 use std::{sync::Arc, time::Duration};
 
 use async_trait::async_trait;
 use connect::Connector;
-use deadpool_postgres::{Object, Pool};
+use database::{Database, Open};
 use permlog_domain::{Text, Timestamp};
 use tokio::{sync::Notify, task::JoinHandle};
-use tokio_postgres::{AsyncMessage, Row, types::ToSql};
-use transaction::{Open, PostgresTransaction};
+use tokio_postgres::{AsyncMessage, Row};
+use transaction::PostgresTransaction;
 
 use crate::{
     Block, EventStore, FORMAT_VERSION, Genesis, Head, Identity, Log, Profile, Result, StoreError, Transaction,
@@ -24,52 +26,27 @@ const MIGRATIONS: [&str; FORMAT_VERSION as usize] = [include_str!("schema.sql")]
 const SCHEMA_LOCK: &str = "SELECT pg_advisory_xact_lock(hashtext('permlog schema'))";
 const CHANNEL: &str = "permlog";
 const CLOCK: &str = "(extract(epoch FROM clock_timestamp()) * 1000000)::bigint";
+/// With the format, since a newer permlog may migrate the schema while this one runs.
+const HEAD: &str = "head, sealed, (SELECT format FROM permlog_store) AS format";
 const BLOCKS_PER_READ: i64 = 256;
 
-type Parameters<'a> = &'a [&'a (dyn ToSql + Sync)];
-
-struct Database {
-    pool: Pool,
-    connector: Connector,
+/// The format and identity, or `None` if there is no store.
+async fn manifest(open: &Open<'_>) -> Result<Option<(u32, Identity)>> {
+    open.query(SCHEMA_LOCK, &[]).await?;
+    let present =
+        "SELECT FROM pg_tables WHERE tablename = 'permlog_store' AND schemaname = ANY (current_schemas(false))";
+    if open.query(present, &[]).await?.is_empty() {
+        return Ok(None);
+    }
+    let rows = open.query("SELECT format, identity FROM permlog_store", &[]).await?;
+    let row = rows.first().ok_or_else(|| damaged("permlog_store"))?;
+    Ok(Some((format_in(row)?, serde_json::from_str(row.get(1)).map_err(|_| damaged("permlog_store"))?)))
 }
 
-impl Database {
-    fn connect(url: &str) -> Result<Self> {
-        let connector = Connector::parse(url)?;
-        Ok(Self { pool: connector.pool()?, connector })
-    }
-
-    async fn client(&self) -> Result<Object> {
-        self.pool.get().await.map_err(|cause| self.connector.failure(&cause))
-    }
-
-    async fn query_on(&self, client: &Object, sql: &str, parameters: Parameters<'_>) -> Result<Vec<Row>> {
-        let rows = async { client.query(&client.prepare_cached(sql).await?, parameters).await };
-        rows.await.map_err(|cause| self.connector.failure(&cause))
-    }
-
-    /// For statements that are safe to repeat: a pooled connection may have died unnoticed.
-    async fn query(&self, sql: &str, parameters: Parameters<'_>) -> Result<Vec<Row>> {
-        match self.query_on(&self.client().await?, sql, parameters).await {
-            Err(_) => self.query_on(&self.client().await?, sql, parameters).await,
-            rows => rows,
-        }
-    }
-
-    /// The format and identity, or `None` if there is no store.
-    async fn manifest(&self, open: &Open<'_>) -> Result<Option<(u32, Identity)>> {
-        open.query(SCHEMA_LOCK, &[]).await?;
-        let present =
-            "SELECT FROM pg_tables WHERE tablename = 'permlog_store' AND schemaname = ANY (current_schemas(false))";
-        if open.query(present, &[]).await?.is_empty() {
-            return Ok(None);
-        }
-        let rows = open.query("SELECT format, identity FROM permlog_store", &[]).await?;
-        let row = rows.first().ok_or_else(|| damaged("permlog_store"))?;
-        match row.get::<_, i32>(0).unsigned_abs() {
-            format if format > FORMAT_VERSION => Err(StoreError::Newer(format)),
-            format => Ok(Some((format, serde_json::from_str(row.get(1)).map_err(|_| damaged("permlog_store"))?))),
-        }
+fn format_in(row: &Row) -> Result<u32> {
+    match row.try_get::<_, i32>("format").map_err(|_| damaged("permlog_store"))?.unsigned_abs() {
+        format if format > FORMAT_VERSION => Err(StoreError::Newer(format)),
+        format => Ok(format),
     }
 }
 
@@ -77,11 +54,12 @@ fn damaged(table: &str) -> StoreError {
     StoreError::Damaged(format!("a row of {table} is missing or cannot be read"))
 }
 
-/// Reads the columns `head, sealed`.
+/// Reads the columns [`HEAD`].
 fn head_from(rows: &[Row]) -> Result<Head> {
-    let head =
-        rows.first().and_then(|row| Some(Head { sealed: Timestamp::from_micros(row.get(1)), ..unseal(row.get(0))? }));
-    head.ok_or_else(|| damaged("permlog_head"))
+    let row = rows.first().ok_or_else(|| damaged("permlog_head"))?;
+    format_in(row)?;
+    let head = unseal(row.get(0)).ok_or_else(|| damaged("permlog_head"))?;
+    Ok(Head { sealed: Timestamp::from_micros(row.get(1)), ..head })
 }
 
 pub struct PostgresStore {
@@ -94,18 +72,20 @@ pub struct PostgresStore {
 impl PostgresStore {
     pub async fn open(url: &str) -> Result<Self> {
         let database = Database::connect(url)?;
-        let open = Open::begin(&database).await?;
+        let open = database.begin().await?;
         let (format, identity) =
-            database.manifest(&open).await?.ok_or_else(|| StoreError::Missing(database.connector.place.clone()))?;
+            manifest(&open).await?.ok_or_else(|| StoreError::Missing(database.connector.place.clone()))?;
         if format < FORMAT_VERSION {
             migrate(&open, format).await?;
         }
         // One statement, so that both are read at one moment.
-        let ends = "SELECT head, sealed, ARRAY(SELECT coalesce((SELECT last FROM permlog_blocks WHERE log = n ORDER BY first DESC LIMIT 1), 0) \
-                    FROM generate_series(0, 1) n ORDER BY n) FROM permlog_head";
-        let rows = open.query(ends, &[]).await?;
+        let ends = format!(
+            "SELECT {HEAD}, ARRAY(SELECT coalesce((SELECT last FROM permlog_blocks WHERE log = n ORDER BY first DESC LIMIT 1), 0) \
+                    FROM generate_series(0, 1) n ORDER BY n) FROM permlog_head"
+        );
+        let rows = open.query(&ends, &[]).await?;
         let head = head_from(&rows)?;
-        if rows[0].get::<_, Vec<i64>>(2) != Log::BOTH.map(|log| head.size(log) as i64) {
+        if rows[0].get::<_, Vec<i64>>(3) != Log::BOTH.map(|log| head.size(log) as i64) {
             return Err(StoreError::Damaged("permlog_blocks does not end where permlog_head says".into()));
         }
         open.commit().await?;
@@ -115,8 +95,8 @@ impl PostgresStore {
     /// Makes the tables and their first content in one transaction.
     pub async fn create(url: &str, genesis: Genesis) -> Result<Self> {
         let database = Database::connect(url)?;
-        let open = Open::begin(&database).await?;
-        if database.manifest(&open).await?.is_some() {
+        let open = database.begin().await?;
+        if manifest(&open).await?.is_some() {
             return Err(StoreError::Occupied(database.connector.place.clone()));
         }
         migrate(&open, 0).await?;
@@ -186,12 +166,12 @@ impl EventStore for PostgresStore {
     }
 
     async fn head(&self) -> Result<Head> {
-        head_from(&self.database.query("SELECT head, sealed FROM permlog_head", &[]).await?)
+        head_from(&self.database.query(&format!("SELECT {HEAD} FROM permlog_head"), &[]).await?)
     }
 
     async fn seal(&self, answered: Timestamp) -> Result<Head> {
         // Waits for the row lock, and so for any commit in flight.
-        let sql = format!("UPDATE permlog_head SET sealed = greatest(sealed, $1, {CLOCK}) RETURNING head, sealed");
+        let sql = format!("UPDATE permlog_head SET sealed = greatest(sealed, $1, {CLOCK}) RETURNING {HEAD}");
         head_from(&self.database.query(&sql, &[&answered.micros()]).await?)
     }
 
@@ -204,11 +184,7 @@ impl EventStore for PostgresStore {
     }
 
     async fn begin(&self) -> Result<Box<dyn Transaction + '_>> {
-        // Nothing is written yet, so a pooled connection that died unnoticed is simply replaced.
-        match PostgresTransaction::begin(&self.database).await {
-            Ok(transaction) => Ok(Box::new(transaction)),
-            Err(_) => Ok(Box::new(PostgresTransaction::begin(&self.database).await?)),
-        }
+        Ok(Box::new(PostgresTransaction::begin(&self.database).await?))
     }
 
     async fn profiles(&self, users: Option<&[Text]>) -> Result<Vec<Profile>> {
@@ -226,8 +202,8 @@ impl EventStore for PostgresStore {
     }
 
     async fn settings(&self, prefix: &str) -> Result<Vec<(String, String)>> {
-        let sql = "SELECT key, value FROM permlog_settings WHERE key >= $1 AND key < $2 ORDER BY key";
-        let rows = self.database.query(sql, &[&prefix, &format!("{prefix}\x7f")]).await?;
+        let sql = "SELECT key, value FROM permlog_settings WHERE key >= $1 AND starts_with(key, $1) ORDER BY key";
+        let rows = self.database.query(sql, &[&prefix]).await?;
         Ok(rows.iter().map(|row| (row.get(0), row.get(1))).collect())
     }
 

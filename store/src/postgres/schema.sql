@@ -26,6 +26,8 @@ CREATE TABLE permlog_profiles (
     user_id     text COLLATE "C" PRIMARY KEY,
     profile     bytea NOT NULL
 );
+-- ANALYZE would copy samples into pg_statistic, where no erasure reaches.
+ALTER TABLE permlog_profiles ALTER COLUMN profile SET STATISTICS 0;
 
 CREATE TABLE permlog_settings (
     key         text COLLATE "C" PRIMARY KEY,

@@ -3,43 +3,19 @@
 use std::{collections::BTreeMap, time::Duration};
 
 use async_trait::async_trait;
-use deadpool_postgres::Object;
 use permlog_domain::Timestamp;
-use tokio_postgres::Row;
 
-use super::{CHANNEL, CLOCK, Database, Parameters, head_from};
+use super::{
+    CHANNEL, CLOCK, HEAD,
+    database::{Database, Open},
+    erase, head_from,
+};
 use crate::{Batch, Head, ProfileChange, Result, StoreError, Transaction, batch::Sealed, block::seal};
 
-/// Acknowledging needs a durable commit, whatever the server's default. A writer that hangs loses the lock in the end.
-const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '10min'; \
-                     SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'";
-const BLOCKS_PER_INSERT: usize = 512;
+/// Few enough to cross a slow network before the transaction counts as idle.
+const BLOCKS_PER_INSERT: usize = 64;
 
-/// A connection inside a transaction. Dropping it rolls back.
-pub struct Open<'a> {
-    database: &'a Database,
-    client: Option<Object>,
-}
-
-impl<'a> Open<'a> {
-    pub async fn begin(database: &'a Database) -> Result<Self> {
-        let open = Self { database, client: Some(database.client().await?) };
-        open.execute(BEGIN).await?;
-        Ok(open)
-    }
-
-    fn client(&self) -> &Object {
-        self.client.as_ref().expect("the client is taken only when the transaction ends")
-    }
-
-    pub async fn execute(&self, script: &str) -> Result<()> {
-        self.client().batch_execute(script).await.map_err(|cause| self.database.connector.failure(&cause))
-    }
-
-    pub async fn query(&self, sql: &str, parameters: Parameters<'_>) -> Result<Vec<Row>> {
-        self.database.query_on(self.client(), sql, parameters).await
-    }
-
+impl Open<'_> {
     pub async fn write(&self, batch: &Sealed) -> Result<()> {
         for blocks in batch.blocks.chunks(BLOCKS_PER_INSERT) {
             let logs: Vec<i16> = blocks.iter().map(|block| block.log as i16).collect();
@@ -79,39 +55,6 @@ impl<'a> Open<'a> {
         }
         Ok(())
     }
-
-    pub async fn commit(mut self) -> Result<()> {
-        self.execute("COMMIT").await?;
-        self.client = None;
-        Ok(())
-    }
-}
-
-impl Drop for Open<'_> {
-    fn drop(&mut self) {
-        let Some(client) = self.client.take() else { return };
-        // The connection must not return to the pool while it is inside the transaction.
-        let mut guard = Discard(Some(client));
-        if let Ok(runtime) = tokio::runtime::Handle::try_current() {
-            runtime.spawn(async move {
-                if let Some(client) = &guard.0
-                    && client.batch_execute("ROLLBACK").await.is_ok()
-                {
-                    guard.0 = None;
-                }
-                drop(guard);
-            });
-        }
-    }
-}
-
-/// Closes a connection instead of pooling it.
-struct Discard(Option<Object>);
-
-impl Drop for Discard {
-    fn drop(&mut self) {
-        drop(self.0.take().map(Object::take));
-    }
 }
 
 pub struct PostgresTransaction<'a> {
@@ -122,14 +65,14 @@ pub struct PostgresTransaction<'a> {
 
 impl<'a> PostgresTransaction<'a> {
     pub async fn begin(database: &'a Database) -> Result<Self> {
-        let open = Open::begin(database).await?;
+        let open = database.begin().await?;
         // The outer query reads the clock after the inner one has its lock.
         let sql = format!(
-            "WITH locked AS MATERIALIZED (SELECT head, sealed FROM permlog_head FOR UPDATE) SELECT head, sealed, {CLOCK} FROM locked"
+            "WITH locked AS MATERIALIZED (SELECT {HEAD} FROM permlog_head FOR UPDATE) SELECT *, {CLOCK} FROM locked"
         );
         let rows = open.query(&sql, &[]).await?;
         let head = head_from(&rows)?;
-        Ok(Self { open, head, clock: Timestamp::from_micros(rows[0].get(2)) })
+        Ok(Self { open, head, clock: Timestamp::from_micros(rows[0].get(3)) })
     }
 }
 
@@ -159,12 +102,7 @@ impl Transaction for PostgresTransaction<'_> {
             }
         }
         if batch.profiles.iter().any(|change| matches!(change, ProfileChange::Erase { .. })) {
-            // A deleted row stays in the table's file until it is rewritten. Only the table's owner can do that.
-            if let Ok(client) = database.client().await {
-                let _ = client.batch_execute("SET lock_timeout = '2s'").await;
-                let _ = client.batch_execute("VACUUM FULL permlog_profiles").await;
-                drop(Discard(Some(client)));
-            }
+            erase::purge(database).await;
         }
         Ok(batch.head)
     }
@@ -175,7 +113,7 @@ async fn was_stored(database: &Database, batch: &Sealed) -> Option<bool> {
     let block = batch.blocks.first()?;
     let look = async || {
         // The update waits for the broken transaction to end, and its own commit for the synchronous standbys.
-        let open = Open::begin(database).await?;
+        let open = database.begin().await?;
         open.execute("SET LOCAL lock_timeout = '2s'; UPDATE permlog_head SET sealed = sealed").await?;
         let sql = "SELECT FROM permlog_blocks WHERE log = $1 AND first = $2 AND block = $3";
         let found = !open.query(sql, &[&(block.log as i16), &(block.first as i64), &block.bytes()]).await?.is_empty();

@@ -1,4 +1,4 @@
-//! The histories in `tests/cases`: the vendors' worked examples, and the edges of time.
+//! The histories in `tests/cases`: the vendors' worked examples, and the edges of time. Each runs on both stores.
 
 use std::{fs, path::Path};
 
@@ -14,9 +14,13 @@ fn items(list: &Value) -> &[Value] {
 }
 
 fn run(name: &str) {
+    run_on(&Library::empty(), name);
+    run_on(&Library::on_postgres(), name);
+}
+
+fn run_on(store: &Library, name: &str) {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("cases/{name}.json"));
     let case: Value = serde_json::from_str(&fs::read_to_string(path).unwrap()).unwrap();
-    let store = Library::empty();
     store.append(items(&case["events"])).unwrap();
     for commit in items(&case["refused"]) {
         assert!(store.append(items(commit)).is_err(), "{commit}");

@@ -2,9 +2,12 @@
 #![cfg(test)]
 
 mod cases;
+mod cluster;
 mod commands;
+mod contract;
 mod explanations;
 mod exports;
+mod failover;
 mod golden_lines;
 mod http;
 mod joomla;

@@ -1,0 +1,74 @@
+//! The append-only role of `docs/postgres.md`, and erasure.
+
+use permlog_tests::{Cli, Postgres, lines, repository};
+use postgres::{Client, error::SqlState};
+use serde_json::json;
+
+use crate::cluster::site::{Site, hire};
+
+const NAME: &str = "Zebedee Quillfeather";
+
+/// How many files of this database hold the name.
+fn files_with_the_name(owner: &mut Client) -> i64 {
+    owner.batch_execute("CHECKPOINT").unwrap();
+    let sql = "SELECT count(*) FROM pg_database, concat('base/', oid, '/') folder, pg_ls_dir(folder) file \
+               WHERE datname = current_database() AND position($1 IN pg_read_binary_file(folder || file, 0, 1000000000, true)) > 0";
+    owner.query_one(sql, &[&NAME.as_bytes()]).unwrap().get(0)
+}
+
+#[test]
+fn the_documented_role_runs_a_server_and_erases_but_cannot_change_an_event() {
+    // Of its own, since any other test's open transaction would keep erased rows on disk.
+    let database = Postgres::start();
+    let site = Site::on(&database.new_database());
+    let mut owner = Postgres::connect(&site.cli.store);
+    let manual = std::fs::read_to_string(repository().join("docs/postgres.md")).unwrap();
+    let grants = manual.split("```").find_map(|block| block.strip_prefix("sql\n").filter(|sql| sql.contains("GRANT")));
+    owner.batch_execute(grants.unwrap()).unwrap();
+    owner
+        .batch_execute("SET password_encryption = 'scram-sha-256'; ALTER ROLE permlog_server PASSWORD 'p@ss/?'")
+        .unwrap();
+    let url = site.cli.store.replace(&format!("postgres:{}", database.password), "permlog_server:p%40ss%2F%3F");
+
+    let mut role = Postgres::connect(&url);
+    for forbidden in [
+        "UPDATE permlog_blocks SET block = ''",
+        "INSERT INTO permlog_blocks VALUES (0, 1, 1, '') ON CONFLICT (log, first) DO UPDATE SET block = ''",
+        "DELETE FROM permlog_blocks",
+        "TRUNCATE permlog_blocks",
+        "DROP TABLE permlog_blocks",
+        "ALTER TABLE permlog_blocks RENAME TO aside",
+        "DELETE FROM permlog_head",
+        "UPDATE permlog_store SET identity = ''",
+        "UPDATE permlog_key SET private_key = ''",
+    ] {
+        assert_eq!(role.batch_execute(forbidden).unwrap_err().code(), Some(&SqlState::INSUFFICIENT_PRIVILEGE));
+    }
+
+    let node = site.node_at(&url, &["--record-decisions"]);
+    node.write(&hire("bob"));
+    node.new_token(&json!({ "name": "brief", "scopes": ["check"] }));
+    node.revoke_token("brief");
+    let remote = Cli::on(&node.server.url, Some(&site.token));
+    for command in ["check ann use capability:pay", "replay --all", "checkpoint", "prove 1", "backup", "verify"] {
+        remote.run(command).ok();
+    }
+
+    let set = |user, name| json!({ "event": "user_profile_set", "user": user, "name": name });
+    let erase = json!({ "event": "user_profile_erased", "user": "ann" });
+    node.write(&json!({ "events": [set("ann", NAME), set("bob", "Bob Example")] }));
+    node.write(&json!({ "events": [set("ann", NAME)] }));
+    owner.batch_execute("ANALYZE permlog_profiles").unwrap();
+    assert_eq!(files_with_the_name(&mut owner), 1);
+    node.write(&json!({ "events": [erase] }));
+    assert_eq!(files_with_the_name(&mut owner), 0, "{}", node.server.output());
+    assert_eq!(node.get("/v1/profiles").json()["profiles"][0]["name"], "Bob Example");
+
+    let erase_again = || node.cli.pipe("append -", lines(&[set("ann", NAME), erase.clone()])).ok().stderr;
+    role.batch_execute("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1").unwrap();
+    assert!(erase_again().contains("an older transaction is still open"));
+    owner
+        .batch_execute("ALTER TABLE permlog_profiles OWNER TO postgres; GRANT ALL ON permlog_profiles TO PUBLIC")
+        .unwrap();
+    assert!(erase_again().contains("does not own permlog_profiles"));
+}
