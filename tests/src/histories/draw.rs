@@ -102,7 +102,7 @@ impl Draw {
             ("to", json!("role:x")),
             ("type", json!("unit")),
             ("action", json!("edit")),
-            ("user", json!("nobody")),
+            ("user", json!(if kind == "user_created" { USERS[0] } else { "nobody" })),
         ]);
         if self.one_in(2) && (!value.is_null() || events[0].get(key).is_some()) {
             events[0][key] = value;
