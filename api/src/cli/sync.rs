@@ -42,7 +42,7 @@ pub fn run(context: &Context, args: SyncArgs) -> Result<Outcome> {
     let plan = context.with_store_or_empty(|service| snapshot.plan(service, at, &args.options))?;
     if !plan.large_losses.is_empty() && !args.allow_removals {
         let warning = format!(
-            "this table would {}, as an export does that is cut off or partial. If it is only a part, add \
+            "this table would {}, so it may be cut off. If it is only a part, add \
              --keep-missing; if it is right, add --allow-removals",
             plan.large_losses.join(" and ")
         );

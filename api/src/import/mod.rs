@@ -1,6 +1,8 @@
 //! Reads the files that users bring.
 
 mod ahead;
+#[cfg(test)]
+mod fuzz;
 pub mod joomla;
 mod json;
 mod options;

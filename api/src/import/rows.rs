@@ -7,6 +7,7 @@ use permlog_domain::{Event, Field, Kind, Refusal, STORE_FIELDS, Shape, Text, Val
 use super::{
     Origin, ReadOptions,
     ahead::read_ahead,
+    note,
     table::{Cell, Column, Dates, Header, Meaning, Table, Vocabulary, squash},
     text::Source,
 };
@@ -53,10 +54,10 @@ pub fn read_events(source: Source, options: &ReadOptions, zone: Zone, progress: 
     let inputs = read_ahead(move |outbox| {
         lock(&table).rows(&progress, |header, row| {
             let mut send = |event| outbox.send(Input { place: Place("row", row.number), event });
-            match row.cells.map_err(|refusal| vec![refusal]).and_then(|cells| reader.event(header, &cells)) {
-                Ok(event) => send(Ok(event)),
-                Err(refusals) => refusals.into_iter().try_for_each(|refusal| send(Err(refusal))),
-            }
+            let mut refusals = Vec::new();
+            let cells = row.cells.map_err(|refusal| refusals.push(refusal)).ok();
+            let event = cells.and_then(|cells| reader.event(header, &cells, &mut refusals));
+            refusals.into_iter().map(Err).chain(event.map(Ok)).try_for_each(&mut send)
         });
     })?;
     Ok((inputs, origin))
@@ -66,31 +67,39 @@ struct RowReader {
     dates: Dates,
     zone: Zone,
     separators: Option<String>,
-    /// The unknown columns that have been refused. Once is enough to store nothing.
+    /// The unknown columns that have been told of. Once is enough to store nothing.
     reported: Vec<usize>,
 }
 
 impl RowReader {
-    /// The row's event, or all that is wrong with its cells.
-    fn event(&mut self, header: &Header, cells: &[Cell]) -> Result<Event, Vec<Refusal>> {
+    /// The row's event. It is given despite refusals that the rest does not hang on, so that later rows are
+    /// not refused for the lack of it.
+    fn event(&mut self, header: &Header, cells: &[Cell], refusals: &mut Vec<Refusal>) -> Option<Event> {
         let empty = Cell::default();
         let cell = |column: &Column| cells.get(column.index).unwrap_or(&empty);
-        let kind =
-            header.column("event").map(|column| kind(cell(column)).map_err(|refusal| vec![column.blame(refusal)]));
-        let (mut event, mut refusals) = (Event::new(kind.unwrap_or(Err(Vec::new()))?), Vec::new());
+        let column = header.column("event")?;
+        let kind = kind(cell(column)).map_err(|refusal| refusals.push(column.blame(refusal))).ok()?;
+        let (mut event, mut is_usable) = (Event::new(kind), true);
         for column in &header.columns {
             let outcome = match column.meaning {
                 Meaning::Field(name) => self.fill(&mut event, name, cell(column)),
                 Meaning::Unknown if column.title.is_empty() || cell(column).is_empty() => Ok(()),
                 Meaning::Unknown if !self.reported.contains(&column.index) => {
                     self.reported.push(column.index);
-                    Err(unknown_column(&column.title))
+                    unknown_column(column)
                 }
                 _ => Ok(()),
             };
-            refusals.extend(outcome.err().map(|refusal| column.blame(refusal)));
+            if let Err(refusal) = outcome {
+                refusals.push(column.blame(refusal));
+                let is_vital = |field: Field| {
+                    let is_own = kind.optional().contains(&field) && field.shape() != Shape::Flag;
+                    is_own || kind.required().contains(&field)
+                };
+                is_usable &= !column.field().is_some_and(|name| Field::from_name(name).is_none_or(is_vital));
+            }
         }
-        if refusals.is_empty() { Ok(event) } else { Err(refusals) }
+        is_usable.then_some(event)
     }
 
     fn fill(&self, event: &mut Event, name: &str, cell: &Cell) -> Result<(), Refusal> {
@@ -176,15 +185,19 @@ fn merged(event: &Event, field: Field, mut entries: Vec<(Text, Option<Text>)>) -
     Value::Map(entries.into())
 }
 
-/// It is not skipped: under a misspelt `until`, a grant would last for ever.
-fn unknown_column(title: &str) -> Refusal {
-    let name = quoted(title);
-    if STORE_FIELDS.iter().any(|field| squash(field) == squash(title)) {
-        return Refusal(format!("the store sets this field itself; add --ignore {name}"));
+/// Only remarks are skipped: under a misspelt `until`, a grant would last for ever.
+fn unknown_column(column: &Column) -> Result<(), Refusal> {
+    let (title, name) = (squash(&column.title), quoted(&column.title));
+    if ["note", "comment", "remark"].contains(&title.trim_end_matches('s')) {
+        note(format_args!("{column} is not read; --map reason={name} keeps it, and --ignore {name} drops this note"));
+        return Ok(());
     }
-    let way_out = match nearest(title, vocabulary().fields) {
-        Some(meant) => format!("did you mean {meant:?}? Rename it, or add --map {meant}={name}"),
-        None => format!("to read it as one, add --map FIELD={name}"),
+    if STORE_FIELDS.iter().any(|field| squash(field) == title) {
+        refuse!("the store sets this field itself; add --ignore {name}");
+    }
+    let way_out = match nearest(&column.title, vocabulary().fields) {
+        Some(meant) => format!("did you mean {meant:?}? Rename it, or add --map {meant}={name}. To"),
+        None => format!("to read it as one, add --map FIELD={name}; to"),
     };
-    Refusal(format!("no event has such a field; {way_out}; to leave it out, add --ignore {name}"))
+    refuse!("no event has such a field; {way_out} leave it out, add --ignore {name}")
 }

@@ -17,3 +17,7 @@ mod postgres;
 mod properties;
 mod refusals;
 mod reports;
+mod sync;
+mod sync_property;
+mod tables;
+mod tables_xlsx;

@@ -118,7 +118,7 @@ impl Snapshot {
     pub fn read(path: &Path, options: &ReadOptions, zone: Zone, progress: &Progress) -> Result<Self> {
         let source = Source::open(path)?;
         if source.head.trim_ascii().is_empty() {
-            refuse!("{} is empty, as an export is that failed; get it again", source.name);
+            refuse!("{} is empty; the export may have failed, so make it again", source.name);
         }
         if source.is_json(options) {
             refuse!("{} is JSON; sync reads a CSV or XLSX table, and `permlog append` reads events", source.name);

@@ -6,15 +6,25 @@
 use std::collections::BTreeSet;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, UTF_8, WINDOWS_1250, WINDOWS_1252, WINDOWS_1254, WINDOWS_1257};
+use encoding_rs::{
+    Encoding, ISO_8859_2, ISO_8859_4, ISO_8859_7, ISO_8859_8, ISO_8859_13, UTF_8, WINDOWS_1250, WINDOWS_1252,
+    WINDOWS_1253, WINDOWS_1254, WINDOWS_1255, WINDOWS_1257,
+};
 use permlog_domain::{Refusal, quoted, refuse};
 
 use super::Lines;
 use crate::import::note;
 
 const MAX_SAMPLE_WORDS: usize = 20_000;
-/// With this many different bytes outside ASCII words, the detector has enough to go by.
-const CONVINCING_BYTES: usize = 24;
+/// With this many bytes beyond ASCII in different words, the detector has enough to go by.
+const CONVINCING_BYTES: usize = 14;
+static TWINS: [(&Encoding, &Encoding); 5] = [
+    (ISO_8859_2, WINDOWS_1250),
+    (ISO_8859_4, WINDOWS_1257),
+    (ISO_8859_7, WINDOWS_1253),
+    (ISO_8859_8, WINDOWS_1255),
+    (ISO_8859_13, WINDOWS_1257),
+];
 
 /// A name as `--encoding` takes it: a WHATWG label, or a Windows code page number.
 pub fn parse_label(label: &str) -> Result<&'static Encoding, String> {
@@ -89,36 +99,66 @@ pub fn detect(mut lines: Lines) -> Result<&'static Encoding, Refusal> {
     Ok(guess)
 }
 
+/// The likeliest code page, and whether to go by it.
 fn guess(bytes: &[u8]) -> (&'static Encoding, bool) {
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(bytes, true);
-    let guess = detector.guess(None, Utf8Detection::Deny);
     let reading = |encoding: &'static Encoding| {
         let text = encoding.decode_without_bom_handling_and_without_replacement(bytes)?;
         text.split(' ').all(is_plausible).then_some(text)
     };
-    let latin = [WINDOWS_1252, WINDOWS_1250, WINDOWS_1254, WINDOWS_1257];
-    let Some(text) = reading(guess) else { return (guess, false) };
-    let has_rival = latin.into_iter().filter_map(reading).any(|rival| rival != text);
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(bytes, true);
+    let guess = detector.guess(None, Utf8Detection::Deny);
     let is_long = bytes.iter().filter(|byte| !byte.is_ascii()).count() >= CONVINCING_BYTES;
-    let is_latin = text.chars().all(|letter| !letter.is_alphabetic() || is_latin(letter));
-    let is_western = guess == WINDOWS_1252;
-    (guess, is_long || is_latin && (!has_rival || is_western))
+    let is_common = |text: &str| text.to_lowercase().chars().all(|c| c.is_ascii() || "áéíóúäöüß".contains(c));
+    if !is_long && reading(WINDOWS_1252).is_some_and(|text| is_common(&text)) {
+        return (WINDOWS_1252, true);
+    }
+    // An ISO page and its Windows twin differ in a few letters, which the detector cannot weigh.
+    let twin = TWINS.iter().find(|(iso, _)| *iso == guess).map(|(_, windows)| *windows);
+    let (guess, iso) = (twin.filter(|twin| reading(twin).is_some()).unwrap_or(guess), guess);
+    if guess != iso && reading(iso).is_some_and(|text| Some(text) != reading(guess)) {
+        return (guess, false);
+    }
+    let Some(text) = reading(guess) else { return (guess, false) };
+    let latin = [WINDOWS_1252, WINDOWS_1250, WINDOWS_1254, WINDOWS_1257];
+    let is_unrivalled = latin.contains(&guess) && latin.into_iter().filter_map(reading).all(|rival| rival == text);
+    (guess, is_unrivalled || if guess == WINDOWS_1252 { !looks_eastern(&text) } else { is_long })
+}
+
+/// The marks of Polish, Czech, Hungarian, Turkish or Baltic text read as Western: `Kamiñski`, `Þahin`, `Rûta`.
+fn looks_eastern(text: &str) -> bool {
+    let letters: Vec<char> = text.to_lowercase().chars().collect();
+    let is_vowel = |letter: char| "aeiouyáéíóú".contains(letter);
+    letters.array_windows().any(|&[before, letter, after]| match letter {
+        'ð' | 'þ' | 'ý' => true,
+        'ñ' => !is_vowel(after),
+        'õ' => after != 'e',
+        'û' => before != 'o',
+        'ì' => after.is_alphabetic(),
+        'ë' => after == ' ' && !is_vowel(before),
+        'ø' => before == ' ' && after == 'e',
+        _ => false,
+    })
 }
 
 fn is_latin(letter: char) -> bool {
     letter.is_ascii_alphabetic() || ('À'..='ɏ').contains(&letter) && letter.is_alphabetic()
 }
 
-/// Whether people write such a word: one script, and no stray symbols among its letters.
+/// Whether people write such a word: one script, and no stray symbols or capitals among its letters.
 fn is_plausible(word: &str) -> bool {
-    let is_punctuation = |c: char| "\u{a0}‘’‚“”„«»–—…•·°§€®™´_".contains(c) || c >= '\u{3000}';
-    word.split(is_punctuation).all(|part| {
+    let letters: Vec<char> = word.chars().collect();
+    let has_stray = letters.array_windows().any(|&[before, letter]| {
+        before.is_lowercase() && (letter.is_uppercase() && is_latin(letter) && !letter.is_ascii())
+            || letter.is_lowercase() && "–—Ÿ".contains(before)
+    });
+    let is_punctuation = |c: char| "\u{a0}‘’“”„«»–—…•·°§€®™´_".contains(c) || c >= '\u{3000}';
+    let is_one_script = |part: &str| {
         let latin = part.chars().filter(|c| is_latin(*c)).count();
         let foreign = part.chars().filter(|c| !c.is_ascii()).count();
         let accented = part.chars().filter(|c| !c.is_ascii() && is_latin(*c)).count();
         let is_ordinal = part.chars().count() <= 2 && part.ends_with(['º', 'ª']);
-        let is_latin_word = accented == foreign && (accented < latin || accented == 1);
-        !part.contains(char::is_control) && (latin == 0 || is_latin_word || is_ordinal)
-    })
+        latin == 0 || is_ordinal || accented == foreign && (accented < latin || letters.len() == 1)
+    };
+    !has_stray && !word.contains(char::is_control) && word.split(is_punctuation).all(is_one_script)
 }

@@ -1,0 +1,157 @@
+//! Damages valid files at random. No reader may panic or hang, and no cut may pass for a whole file.
+
+use std::io::{Cursor, Read, Write};
+
+use fastrand::Rng;
+use permlog_domain::Zone;
+use zip::{CompressionMethod, ZipArchive, ZipWriter, write::SimpleFileOptions};
+
+use super::{ReadOptions, read_events, read_lines, read_text, sync::Snapshot};
+use crate::{engine::Input, progress::Progress};
+
+const CSV: &str = "sep=;\r\nTitle\r\n\r\nEvent;User;At;Until;Primary;Group;Parents;Levels;Record;Reason\r\n\
+    user_added_to_group;=\"007\";25/03/2025 9:05 pm +01:00;March 3rd, 2031;yes;g;;;;\"a;\r\n\"\"é\"\"\"\r\n\
+    group_created;;45000.25;;;g;[\"a\",1];;;\r\n\
+    record_updated;;20250331;;;;;browse=deep,update=null;a:1;null\r\n";
+const USERS: &str = "user,status,groups,role 1,until\n007,active,\"a, b\",r,31.03.31\n8,left,a;b,,\nTotal: 2\n";
+const REQUEST: &str = "{\"events\": [\n {\n  \"event\": \"group_created\", \"group\": \"\\\"}é\",\n  \"parents\": [1]\n },\n \
+    {\"event\":\"record_updated\",\"record\":\"a:1\",\"levels\":{\"browse\":null}}\n]}";
+const LINES: &str = "{\"event\":\"user_created\",\"user\":7}\r\n{\"event\":\"role_created\",\"role\":\"r\"}\n";
+const PIECES: &[&str] = &[
+    "\"",
+    "\\",
+    "\n",
+    "\r",
+    ",",
+    ";",
+    ":",
+    "{",
+    "}",
+    "[",
+    "]",
+    "é",
+    "\u{feff}",
+    "\0",
+    "-",
+    "/",
+    ".",
+    " ",
+    "<",
+    "&",
+    "_x",
+    "0",
+    "99999999999999999999",
+    "1e999",
+    "NaN",
+    "XFD",
+    "=\"",
+    "年",
+];
+
+fn mutate(bytes: &mut Vec<u8>, rng: &mut Rng) {
+    for _ in 0..rng.usize(1..4) {
+        let start = rng.usize(..=bytes.len());
+        let end = (start + rng.usize(..4)).min(bytes.len());
+        let piece = match rng.u8(..5) {
+            0 => Vec::new(),
+            1 => vec![rng.u8(..)],
+            2 => bytes[rng.usize(..=start)..start].to_vec(),
+            _ => PIECES[rng.usize(..PIECES.len())].into(),
+        };
+        bytes.splice(start..end, piece);
+    }
+}
+
+/// What `append` would be given, or `None` if the file is refused whole.
+fn read(bytes: &[u8]) -> Option<Vec<Input>> {
+    let mut file = tempfile::NamedTempFile::new().unwrap();
+    file.write_all(bytes).unwrap();
+    let (path, options, progress) = (file.path(), ReadOptions::default(), Progress::default());
+    let _ = (read_text(path), read_lines(path).unwrap().count(), Snapshot::read(path, &options, Zone::UTC, &progress));
+    let inputs: Vec<_> = read_events(path, &options, Zone::UTC, &progress).ok()?.0.collect();
+    let panicked = |input: &Input| input.event.as_ref().is_err_and(|refusal| refusal.0.contains("read to its end"));
+    assert!(!inputs.iter().any(panicked), "{}", bytes.escape_ascii());
+    Some(inputs)
+}
+
+fn events_in(bytes: &[u8]) -> Option<usize> {
+    read(bytes).filter(|inputs| inputs.iter().all(|input| input.event.is_ok())).map(|inputs| inputs.len())
+}
+
+fn rounds(usual: u64) -> impl Iterator<Item = Rng> {
+    let times = std::env::var("PERMLOG_FUZZ").map_or(1, |times| times.parse().unwrap());
+    (0..usual * times).map(Rng::with_seed)
+}
+
+#[test]
+fn damaged_text_never_panics() {
+    let utf16: Vec<u8> = CSV.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let samples = [
+        (CSV.as_bytes(), Some(3)),
+        (&utf16, Some(3)),
+        (REQUEST.as_bytes(), Some(2)),
+        (LINES.as_bytes(), Some(2)),
+        (USERS.as_bytes(), None),
+    ];
+    for (sample, events) in samples {
+        assert_eq!(events_in(sample), events);
+        for mut rng in rounds(300) {
+            let mut bytes = sample.to_vec();
+            mutate(&mut bytes, &mut rng);
+            read(&bytes);
+        }
+    }
+}
+
+fn workbook() -> Vec<u8> {
+    use rust_xlsxwriter::{Format, Workbook};
+    let (mut book, format) = (Workbook::new(), |code| Format::new().set_num_format(code));
+    let sheet = book.add_worksheet();
+    sheet.write_row(0, 0, ["event", "user", "at", "anonymous"]).unwrap();
+    sheet.merge_range(1, 0, 2, 0, "user_created", &Format::new()).unwrap();
+    sheet.write_with_format(1, 1, 7, &format("\"E\"-000")).unwrap().write(2, 1, "é_x & b").unwrap();
+    sheet.write_with_format(1, 2, 45000.5, &format("[$-409]d mmm yy h:mm;@")).unwrap().write(1, 3, true).unwrap();
+    book.save_to_buffer().unwrap()
+}
+
+#[test]
+fn a_damaged_workbook_never_panics() {
+    let sample = workbook();
+    assert_eq!(events_in(&sample), Some(2));
+    let mut archive = ZipArchive::new(Cursor::new(&sample)).unwrap();
+    let mut parts = Vec::new();
+    for index in 0..archive.len() {
+        let (mut entry, mut bytes) = (archive.by_index(index).unwrap(), Vec::new());
+        entry.read_to_end(&mut bytes).unwrap();
+        parts.push((entry.name().to_owned(), bytes));
+    }
+    for mut rng in rounds(400) {
+        let target = rng
+            .choice(["sheet1.xml", "sheet1.xml", "styles.xml", "Strings.xml", "workbook.xml", ".rels", "the archive"])
+            .unwrap();
+        let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
+        for (name, mut bytes) in parts.clone() {
+            if name.ends_with(target) {
+                mutate(&mut bytes, &mut rng);
+            }
+            zip.start_file(name, SimpleFileOptions::default().compression_method(CompressionMethod::Stored)).unwrap();
+            zip.write_all(&bytes).unwrap();
+        }
+        let mut bytes = zip.finish().unwrap().into_inner();
+        if target == "the archive" {
+            mutate(&mut bytes, &mut rng);
+        }
+        read(&bytes);
+    }
+}
+
+#[test]
+fn a_cut_array_or_workbook_is_refused_wherever_the_cut_is() {
+    let array = REQUEST.trim_start_matches("{\"events\": ").trim_end_matches('}');
+    for (whole, step) in [(REQUEST.as_bytes(), 1), (array.as_bytes(), 1), (&workbook(), 97)] {
+        assert_eq!(events_in(whole), Some(2));
+        for length in (1..whole.len()).step_by(step) {
+            assert_eq!(events_in(&whole[..length]), None, "{}", whole[..length].escape_ascii());
+        }
+    }
+}
