@@ -56,6 +56,8 @@ mod sql;
 #[cfg(feature = "cli")]
 mod tokens;
 mod view;
+#[cfg(feature = "cli")]
+mod web;
 
 pub use engine::Options;
 pub use error::{Error, ErrorKind, Problem, Result};

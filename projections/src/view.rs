@@ -123,6 +123,15 @@ impl<'a, W: Watcher> View<'a, W> {
         expiring.into_iter().flat_map(links).filter_map(Link::expiry)
     }
 
+    /// The event that deleted a record or entity which does not exist now.
+    pub fn deleted_at(&self, space: Space, id: Id) -> Option<Position> {
+        if space == Space::Record {
+            return self.record_deleted_at(id);
+        }
+        let version = self.version(self.index.directory.entities.get(space as usize)?.get(id as usize))?;
+        Some(version.position).filter(|position| *position != 0 && version.entity.since == 0)
+    }
+
     pub fn is_disabled(&self, user: Id) -> bool {
         self.entity(Space::User, user).is_some_and(|user| user.is(Entity::DISABLED))
     }

@@ -1,12 +1,12 @@
 //! The HTTP server. `docs/http.md` is its manual, and `/openapi.json` is generated from these handlers.
 
 mod admin;
-mod auth;
+pub mod auth;
 mod authzen;
 mod cursor;
 mod events;
 mod evidence;
-mod extract;
+pub mod extract;
 mod feed;
 mod listen;
 mod observe;
@@ -20,13 +20,13 @@ use std::{sync::Arc, time::Duration};
 
 use axum::{Router, http::StatusCode, middleware, routing::get};
 pub use listen::{Listener, Tls};
-use problem::Problem;
+pub use problem::Problem;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use crate::{Result, engine::Engine};
+use crate::{Result, engine::Engine, web};
 
 #[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Limits")]
@@ -82,7 +82,7 @@ pub struct Settings {
 const LARGE_BODIES: usize = 8;
 
 pub struct Server {
-    engine: Arc<Engine>,
+    pub engine: Arc<Engine>,
     settings: Settings,
     scheme: &'static str,
     bearers: auth::Bearers,
@@ -94,8 +94,8 @@ pub struct Server {
     stopping: CancellationToken,
 }
 
-type App = Arc<Server>;
-type Reply<T = axum::response::Response> = Result<T, Problem>;
+pub type App = Arc<Server>;
+pub type Reply<T = axum::response::Response> = Result<T, Problem>;
 
 impl Server {
     async fn new(engine: Arc<Engine>, settings: Settings, scheme: &'static str) -> Result<App> {
@@ -146,6 +146,13 @@ fn router(app: &App) -> Router {
         .routes(routes!(evidence::inclusion))
         .routes(routes!(evidence::consistency))
         .routes(routes!(evidence::verify))
+        .routes(routes!(web::time::moment))
+        .routes(routes!(web::time::timeline))
+        .routes(routes!(web::search::search))
+        .routes(routes!(web::facts::facts))
+        .routes(routes!(web::facts::types))
+        .routes(routes!(web::related::related))
+        .routes(routes!(web::reach::reach))
         .routes(routes!(admin::backup))
         .routes(routes!(admin::profiles))
         .routes(routes!(admin::whoami))
@@ -161,6 +168,7 @@ fn router(app: &App) -> Router {
     problem::document(&mut api);
     let api = axum::body::Bytes::from(api.to_json().unwrap_or_default());
     routes
+        .merge(web::routes())
         .route("/openapi.json", get(async || extract::json_bytes(api)))
         .fallback(async || Problem::new(StatusCode::NOT_FOUND, "there is no such route; /openapi.json lists them"))
         .method_not_allowed_fallback(async || {

@@ -160,9 +160,9 @@ pub async fn manifest(State(app): State<App>, caller: Auditor, name: Segment, Pa
 
 /// Give a page of a report
 ///
-/// For the next page, send `cursor` and no other parameter of the report.
+/// For the next page, send `cursor` and no other parameter of the report. Without a cursor, `offset` passes over rows.
 #[utoipa::path(get, path = "/v1/reports/{report}/page", tag = "reports", security(("token" = ["audit"])),
-    params(OfAnyReport, ("limit" = Option<u64>, Query, nullable = false), ("cursor" = Option<String>, Query, nullable = false)),
+    params(OfAnyReport, ("limit" = Option<u64>, Query, nullable = false), ("offset" = Option<u64>, Query, nullable = false), ("cursor" = Option<String>, Query, nullable = false)),
     responses((status = 200, description = "The page", body = schema::Rows)))]
 pub async fn page(State(app): State<App>, caller: Auditor, name: Segment, Parameters(pairs): Pairs) -> Reply {
     page_of(kind(name)?, app, caller, pairs).await
@@ -170,7 +170,7 @@ pub async fn page(State(app): State<App>, caller: Auditor, name: Segment, Parame
 
 /// Give a page of the events
 #[utoipa::path(get, path = "/v1/log", tag = "reports", security(("token" = ["audit"])),
-    params(OfLog, ("limit" = Option<u64>, Query, nullable = false), ("cursor" = Option<String>, Query, nullable = false)),
+    params(OfLog, ("limit" = Option<u64>, Query, nullable = false), ("offset" = Option<u64>, Query, nullable = false), ("cursor" = Option<String>, Query, nullable = false)),
     responses((status = 200, description = "The page; each row's `line` is the exported event", body = schema::Rows)))]
 pub async fn log(State(app): State<App>, caller: Auditor, Parameters(pairs): Pairs) -> Reply {
     page_of(Kind::Log, app, caller, pairs).await
@@ -178,7 +178,7 @@ pub async fn log(State(app): State<App>, caller: Auditor, Parameters(pairs): Pai
 
 /// Give a page of the recorded decisions
 #[utoipa::path(get, path = "/v1/decisions", tag = "reports", security(("token" = ["audit"])),
-    params(OfDecisions, ("limit" = Option<u64>, Query, nullable = false), ("cursor" = Option<String>, Query, nullable = false)),
+    params(OfDecisions, ("limit" = Option<u64>, Query, nullable = false), ("offset" = Option<u64>, Query, nullable = false), ("cursor" = Option<String>, Query, nullable = false)),
     responses((status = 200, description = "The page", body = schema::Rows)))]
 pub async fn decisions(State(app): State<App>, caller: Auditor, Parameters(pairs): Pairs) -> Reply {
     page_of(Kind::Decisions, app, caller, pairs).await
@@ -206,13 +206,15 @@ fn next_cursor(mut report: Report, mut offset: u64, last_number: Option<u64>) ->
 }
 
 async fn page_of(kind: Kind, app: App, caller: Auditor, pairs: Vec<(String, String)>) -> Reply {
-    let (report, [limit, cursor]) = described(kind, pairs, ["limit", "cursor"])?;
+    let (report, [limit, skipped, cursor]) = described(kind, pairs, ["limit", "offset", "cursor"])?;
+    let skipped = skipped.map_or(Ok(0), |skipped| skipped.parse::<u64>());
+    let skipped = skipped.map_err(|_| Problem::bad_request("offset must be a whole number from 0"))?;
     let limit = limit.map_or(Some(DEFAULT_PAGE_ROWS), |limit| {
         limit.parse().ok().filter(|limit| (1..=MAX_PAGE_ROWS).contains(limit))
     });
     let limit =
         limit.ok_or_else(|| Problem::bad_request(format!("limit must be a whole number from 1 to {MAX_PAGE_ROWS}")))?;
-    let (report, offset) = cursor.map_or(Ok((report, 0)), |cursor| read_cursor(kind, &cursor))?;
+    let (report, offset) = cursor.map_or(Ok((report, skipped)), |cursor| read_cursor(kind, &cursor))?;
     let (report, end) = (pinned(&app, report).await?, offset.saturating_add(limit));
     let page = app.long(&caller, move |service| {
         let (mut out, mut seen, mut last_number) =

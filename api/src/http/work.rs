@@ -48,7 +48,7 @@ fn cut_short() -> Error {
 
 impl Server {
     /// Waits for an answer no longer than the time limit.
-    pub(super) async fn in_time<T>(&self, answer: impl Future<Output = Reply<T>>) -> Reply<T> {
+    pub async fn in_time<T>(&self, answer: impl Future<Output = Reply<T>>) -> Reply<T> {
         let late = |_| {
             Problem::new(
                 StatusCode::SERVICE_UNAVAILABLE,
@@ -72,7 +72,7 @@ impl Server {
         Local { engine: self.engine.clone(), caller: caller.token.name.clone(), progress }
     }
 
-    pub(super) async fn long<T: Send + 'static>(
+    pub async fn long<T: Send + 'static>(
         &self,
         caller: &Bearer,
         work: impl FnOnce(&Local) -> Result<T> + Send + 'static,

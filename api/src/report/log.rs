@@ -54,6 +54,8 @@ pub fn is_chosen(frame: &Frame<'_>, event: &Event) -> bool {
     };
     report.admits(Parameter::Kind, |kind| event.kind.name() == kind)
         && report.admits(Parameter::Actor, |actor| event.text(Field::Actor) == Some(actor))
+        && report.admits(Parameter::ApprovedBy, |approver| event.text(Field::ApprovedBy) == Some(approver))
+        && report.admits(Parameter::Ticket, |ticket| event.text(Field::Ticket) == Some(ticket))
         && report.admits(Parameter::User, |user| event.names_user(user, owned_by_users))
         && report.admits(Parameter::Record, |record| event.names_record(record) || is_capability(record))
         && report.admits(Parameter::Group, |group| names_group(event, group))

@@ -18,6 +18,8 @@ pub enum Parameter {
     Record,
     Action,
     Actor,
+    ApprovedBy,
+    Ticket,
     Kind,
     Caller,
     Allowed,
@@ -50,6 +52,8 @@ impl Parameter {
             P::Record => "record",
             P::Action => "action",
             P::Actor => "actor",
+            P::ApprovedBy => "approved_by",
+            P::Ticket => "ticket",
             P::Kind => "kind",
             P::Caller => "caller",
             P::Allowed => "allowed",
@@ -79,6 +83,8 @@ impl Parameter {
             P::Record => ("TYPE:ID", "Only this record or capability"),
             P::Action => ("ACTION", "Only this action"),
             P::Actor => ("ID", "Only changes that this actor made"),
+            P::ApprovedBy => ("ID", "Only changes that this person approved"),
+            P::Ticket => ("TICKET", "Only changes made under this ticket"),
             P::Kind => ("EVENT", "Only events of this kind, such as role_granted"),
             P::Caller => ("NAME", "Only what this token or system user asked"),
             P::Allowed => ("true|false", "Only decisions with this answer"),
@@ -97,7 +103,8 @@ impl Parameter {
 
     /// Whether it may be given several times.
     pub fn repeats(self) -> bool {
-        FILTERS.contains(&self) || matches!(self, P::Actor | P::Kind | P::Caller | P::Id | P::Finding)
+        FILTERS.contains(&self)
+            || matches!(self, P::Actor | P::ApprovedBy | P::Ticket | P::Kind | P::Caller | P::Id | P::Finding)
     }
 
     pub fn is_switch(self) -> bool {
@@ -136,9 +143,21 @@ impl Kind {
             Self::Period => (&[P::From, P::To], FILTERS),
             Self::Diff => (&[P::From, P::To, P::AllChanges], FILTERS),
             Self::Findings => (&[P::AsOf, P::From, P::To, P::Finding, P::Rules], FILTERS),
-            Self::Log | Self::ExportOcsf => {
-                (&[P::AsOf, P::From, P::To, P::Actor, P::Kind, P::After, P::Before, P::NewestFirst], FILTERS)
-            }
+            Self::Log | Self::ExportOcsf => (
+                &[
+                    P::AsOf,
+                    P::From,
+                    P::To,
+                    P::Actor,
+                    P::ApprovedBy,
+                    P::Ticket,
+                    P::Kind,
+                    P::After,
+                    P::Before,
+                    P::NewestFirst,
+                ],
+                FILTERS,
+            ),
             Self::Decisions => {
                 (&[P::From, P::To, P::Caller, P::Allowed, P::Id, P::After, P::Before, P::NewestFirst], FILTERS)
             }

@@ -1,0 +1,21 @@
+// The card of a person's or a record's page that lists access on the day, or at the instant.
+
+import { reportCard } from "./report-card.js";
+import { spans } from "./spans.js";
+
+/** @import { Content } from "../lib/dom.js" */
+/** @import { Parameters } from "../lib/types.js" */
+/** @import { View } from "../lib/view.js" */
+
+/**
+ * @param {View} view
+ * @param {{ title: string, filters: Parameters, choices: Content, none: () => Content }} asked
+ */
+export function accessCard(view, { title, filters, choices, none }) {
+  const source = view.isDay
+    ? { report: "period", parameters: { ...view.since(view.start), ...filters } }
+    : { report: "access", parameters: { ...view.pin, tz: view.zone.name, ...filters } };
+  const lead = view.isDay ? "At any moment of the day, however briefly." : "At exactly this instant.";
+  const rows = spans(view, { from: view.start, filters, none });
+  return reportCard(view, { title: `${title} ${view.when}`, lead, source }, choices, rows);
+}

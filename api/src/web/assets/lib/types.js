@@ -1,0 +1,73 @@
+// The shapes of the server's replies. Times are UTC with six decimals, so they compare as text.
+
+/**
+ * @typedef {Record<string, string | number | boolean | string[] | null | undefined>} Parameters
+ *
+ * @typedef {object} Located
+ * @property {string} as_of
+ * @property {number} position
+ * @property {string} day_start
+ * @property {string | null} previous
+ * @property {string | null} next
+ * @property {string | null} first
+ * @property {string} now
+ * @property {number} log_size
+ *
+ * @typedef {object} Thing
+ * @property {string} kind
+ * @property {string} id
+ * @property {string | null} [name]
+ * @property {string | null} [status]
+ * @property {string} [note]
+ * @property {number} [position]
+ * @property {string} [until]
+ * @property {number} [children]
+ * @property {number} [members]
+ *
+ * @typedef {{ total: number, items: Thing[] }} Things
+ * @typedef {{ name: string, text: string | null, thing: Thing | null }} Fact
+ * @typedef {{ thing: Thing | null, hint: string | null, deleted_by: number | null, facts: Fact[] }} Facts
+ * @typedef {{ type: string, model: string, actions: string[] }} Type
+ * @typedef {{ types: Type[], events: string[] }} Types
+ * @typedef {{ check: string, ok: boolean, detail: string }} Check
+ *
+ * @typedef {object} Origin The event behind something.
+ * @property {number | null} position
+ * @property {string | null} [event]
+ * @property {string | null} [actor]
+ * @property {string | null} [approved_by]
+ * @property {string | null} [ticket]
+ * @property {string | null} [evidence]
+ *
+ * @typedef {object} StepParts
+ * @property {"fact" | "deny" | "missing" | "conclusion"} kind
+ * @property {string} text
+ * @property {string} [from]
+ * @property {string} [to]
+ * @property {string} [at]
+ * @property {boolean} [backfilled]
+ * @property {string | null} [observed_in]
+ * @typedef {Origin & StepParts} Step
+ *
+ * @typedef {object} Access
+ * @property {string} user
+ * @property {string | null} user_name
+ * @property {string} action
+ * @property {string} resource
+ * @property {string | null} resource_label
+ *
+ * @typedef {object} EventParts
+ * @property {number} position
+ * @property {string} event
+ * @property {string} at
+ * @property {string} description
+ * @property {string | null} reason
+ * @property {string} recorded_at
+ * @property {string} writer
+ * @property {string} commit
+ * @property {string | null} source_file
+ * @property {Record<string, unknown>} line
+ * @typedef {Origin & EventParts} LogRow
+ */
+
+export {};

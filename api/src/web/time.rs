@@ -1,0 +1,120 @@
+//! Where a moment lies in the log, and when the log's events took effect.
+
+use axum::extract::State;
+use permlog_domain::{Position, Timestamp, When, Zone};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use super::view;
+use crate::{
+    AsOf,
+    http::{
+        App, Problem, Reply,
+        auth::Auditor,
+        extract::{Parameters, json},
+    },
+};
+
+const DEFAULT_BUCKETS: u32 = 100;
+const MAX_BUCKETS: u32 = 1000;
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct Asked {
+    /// A time, or a date for its end
+    as_of: Option<String>,
+    position: Option<u64>,
+    /// The IANA time zone of a date, and of `day_start`
+    tz: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Located {
+    #[schema(value_type = String, format = DateTime)]
+    as_of: Timestamp,
+    position: Position,
+    #[schema(value_type = String, format = DateTime)]
+    day_start: Timestamp,
+    /// The time of the latest event before `as_of`.
+    #[schema(value_type = Option<String>, format = DateTime)]
+    previous: Option<Timestamp>,
+    /// The time of the first event that the moment does not see.
+    #[schema(value_type = Option<String>, format = DateTime)]
+    next: Option<Timestamp>,
+    /// The time of the log's first event.
+    #[schema(value_type = Option<String>, format = DateTime)]
+    first: Option<Timestamp>,
+    #[schema(value_type = String, format = DateTime)]
+    now: Timestamp,
+    log_size: Position,
+}
+
+/// Give the time and position that a question about a moment would use, and the changes around it
+#[utoipa::path(get, path = "/v1/moment", tag = "browsing", security(("token" = ["audit"])), params(Asked),
+    responses((status = 200, description = "The moment", body = Located)))]
+pub async fn moment(State(app): State<App>, _: Auditor, Parameters(asked): Parameters<Asked>) -> Reply {
+    let zone: Zone = asked.tz.as_deref().map(str::parse).transpose()?.unwrap_or(Zone::UTC);
+    let time = asked.as_of.as_deref().map(str::parse).transpose()?;
+    let view = view(&app, AsOf { time, zone, position: asked.position, min_position: None }).await?;
+    let (index, as_of, position) = (&view.published.index, view.moment.time, view.moment.position);
+    json(&Located {
+        as_of,
+        position,
+        day_start: zone.start_of(zone.date_of(as_of)),
+        previous: index.time_of(index.moment(as_of.plus_micros(-1), position).position).filter(|time| *time < as_of),
+        next: index.time_of(position + 1),
+        first: index.time_of(1),
+        now: app.engine.now().max(as_of),
+        log_size: index.position(),
+    })
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct Stretch {
+    from: String,
+    /// Exclusive
+    to: String,
+    /// Into how many equal parts the stretch is divided
+    buckets: Option<u32>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Timeline {
+    buckets: Vec<Bucket>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Bucket {
+    events: Position,
+    /// The time of the last of them.
+    #[schema(value_type = Option<String>, format = DateTime)]
+    last: Option<Timestamp>,
+}
+
+/// Count the events in equal parts of a stretch of time
+#[utoipa::path(get, path = "/v1/timeline", tag = "browsing", security(("token" = ["audit"])), params(Stretch),
+    responses((status = 200, description = "The counts, oldest first", body = Timeline)))]
+pub async fn timeline(State(app): State<App>, _: Auditor, Parameters(asked): Parameters<Stretch>) -> Reply {
+    let (from, to) = (asked.from.parse::<When>()?.start(Zone::UTC), asked.to.parse::<When>()?.end(Zone::UTC));
+    let parts = asked.buckets.unwrap_or(DEFAULT_BUCKETS);
+    if !(1..=MAX_BUCKETS).contains(&parts) {
+        return Err(Problem::bad_request(format!("buckets must be a whole number from 1 to {MAX_BUCKETS}")));
+    }
+    if from >= to {
+        return Err(Problem::bad_request("from must be before to; give the earlier time first"));
+    }
+    let published = app.engine.published();
+    let (index, length) = (&published.index, i128::from(to.micros() - from.micros()));
+    let events_before = |part: u32| {
+        let edge = from.plus_micros((length * i128::from(part) / i128::from(parts)) as i64);
+        if edge == Timestamp::MIN { 0 } else { index.moment(edge.plus_micros(-1), Position::MAX).position }
+    };
+    let bucket = |part| {
+        let (before, through) = (events_before(part), events_before(part + 1));
+        Bucket { events: through - before, last: index.time_of(through).filter(|_| through > before) }
+    };
+    json(&Timeline { buckets: (0..parts).map(bucket).collect() })
+}
