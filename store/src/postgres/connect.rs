@@ -26,6 +26,7 @@ const DEAD_PEER_TIMEOUT: Duration = Duration::from_secs(10);
 /// and a statement that waited for the head's lock sees the head that it waited for.
 const SESSION: &str = "SET default_transaction_isolation = 'read committed'; \
      SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') <> 'remote_apply'";
+const PASSWORD_ADVICE: &str = "; give the password in the URL or in PGPASSWORD";
 
 #[derive(Clone)]
 pub struct Connector {
@@ -103,10 +104,12 @@ impl Connector {
             Some(&SqlState::INVALID_CATALOG_NAME) => {
                 "; create the database with `createdb`, and permlog creates its tables"
             }
-            Some(&SqlState::INVALID_PASSWORD) => "; give the password in the URL or in PGPASSWORD",
+            Some(&SqlState::INVALID_PASSWORD) => PASSWORD_ADVICE,
             Some(&SqlState::INSUFFICIENT_PRIVILEGE) => {
                 "; create the store as the database's owner, and grant what docs/postgres.md lists"
             }
+            None if innermost.to_string() == "password missing" => PASSWORD_ADVICE,
+            None if innermost.to_string().contains("hostaddr are missing") => "; name the host in the URL",
             _ => "",
         };
         StoreError::Unavailable(format!("cannot use {}: {innermost}{advice}", self.place))

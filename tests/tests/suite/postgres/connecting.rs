@@ -102,7 +102,11 @@ fn the_password_is_in_no_output_file_or_log() {
     shown.extend(fs::read_dir(cli.path(".")).unwrap().map(|file| format!("{file:?}")));
     assert_eq!(shown.lines().find(|line| line.contains(password)), None);
 
-    let mut from_the_environment = cli.command(&["--store", &url.replace(&format!(":{password}"), ""), "verify"]);
+    let without = url.replace(&format!(":{password}"), "");
+    let mut missing = cli.command(&["--store", &without, "verify"]);
+    missing.env_remove("PGPASSWORD");
+    Cli::finish(missing, b"").fails_with("PGPASSWORD");
+    let mut from_the_environment = cli.command(&["--store", &without, "verify"]);
     from_the_environment.env("PGPASSWORD", password);
     Cli::finish(from_the_environment, b"").ok();
 }

@@ -24,6 +24,7 @@ fn the_documented_role_runs_a_server_and_erases_but_cannot_change_an_event() {
     let mut owner = Postgres::connect(&site.cli.store);
     let manual = std::fs::read_to_string(repository().join("docs/postgres.md")).unwrap();
     let grants = manual.split("```").find_map(|block| block.strip_prefix("sql\n").filter(|sql| sql.contains("GRANT")));
+    owner.batch_execute("CREATE ROLE permlog").unwrap();
     owner.batch_execute(grants.unwrap()).unwrap();
     owner
         .batch_execute("SET password_encryption = 'scram-sha-256'; ALTER ROLE permlog_server PASSWORD 'p@ss/?'")
