@@ -1,6 +1,6 @@
 //! Later dumps: differences, cut-off files, folders, and other data in the store.
 
-use permlog_tests::{Cli, repository};
+use permlog_tests::{Cli, Server, repository};
 use serde_json::{Value, json};
 
 use super::{
@@ -200,6 +200,24 @@ fn a_dump_from_a_closed_time_is_refused_until_it_is_taken_as_the_present() {
     cli.run("import joomla dumps").ok().says(NOTHING);
     put(&cli, "2025-02-01.sql", &crowded(2).sql());
     cli.run("import joomla dumps").fails_with("2025-02-01.sql: it is from before");
+}
+
+#[test]
+fn a_server_takes_the_same_events() {
+    let (local, served) = (Cli::new(), Cli::new());
+    let token = served.new_token("importer", "audit,write,backfill");
+    let server = Server::start(&served, &[]);
+    let logs = [local, Cli::on(&server.url, Some(&token))].map(|cli| {
+        import(&cli, &crowded(1), "--at 2025-01-01").ok();
+        import(&cli, &crowded(1), "").ok().says(NOTHING);
+        import(&cli, &crowded(0), "--dry-run").ok().says("lost");
+        import(&cli, &crowded(0), "--at 2025-02-01").ok();
+        log(&cli)
+            .iter()
+            .map(|event| ["event", "at", "source", "actor"].map(|key| event[key].clone()))
+            .collect::<Vec<_>>()
+    });
+    assert_eq!(logs[0], logs[1]);
 }
 
 #[test]

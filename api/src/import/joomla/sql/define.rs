@@ -31,7 +31,7 @@ impl Script<'_> {
         }
         self.change(handle, |script| match script.table(handle) {
             Table { declared: Some(_), .. } if if_missing => Ok(()),
-            Table { declared: Some(_), .. } => refuse!("the table exists already ({ONE_DUMP})"),
+            Table { declared: Some(_), .. } => refuse!("the table exists already; {ONE_DUMP}"),
             table => declare(table, tokens),
         });
         Ok(())

@@ -70,7 +70,7 @@ impl Script<'_> {
     fn finish(&mut self, adder: &Adder, ignores_clashes: bool) -> Outcome {
         let Some(((id, _), line)) = adder.clash.filter(|_| !ignores_clashes) else { return Ok(()) };
         self.line = line;
-        refuse!("there is a row with the id {id} already ({ONE_DUMP})")
+        refuse!("there is a row with the id {id} already; {ONE_DUMP}")
     }
 
     fn lay_out(&mut self, adder: &mut Adder, columns: Option<Vec<String>>) -> Outcome {

@@ -5,6 +5,7 @@ use permlog_domain::{Refusal, quoted, refuse};
 
 use super::{
     catalog::{Catalog, Handle},
+    define::ONE_DUMP,
     ending::{Ending, Promise},
     expr::literal,
     lexer::{Dialect, Lexer, Opening, Token},
@@ -161,7 +162,8 @@ impl Script<'_> {
         self.table(handle).file = Some(self.file);
         if let Err(cause) = change(self) {
             let name = self.session.catalog.full_name(handle);
-            let fault = format!("{}: cannot reproduce this statement on {name}: {cause}; {RESTORE}", self.place());
+            let way_out = if cause.0.ends_with(ONE_DUMP) { String::new() } else { format!("; {RESTORE}") };
+            let fault = format!("{}: cannot reproduce this statement on {name}: {cause}{way_out}", self.place());
             let table = self.table(handle);
             table.fault = Some(fault);
             table.rows.clear();
