@@ -105,6 +105,11 @@ pub trait EventStore: Send + Sync {
     /// Whether other processes may write to it too.
     fn is_shared(&self) -> bool;
 
+    /// Whether an erasure has been committed and not finished. The next commit tries again.
+    fn is_erasing(&self) -> bool {
+        false
+    }
+
     /// The head of the last durable commit.
     async fn head(&self) -> Result<Head>;
 

@@ -4,12 +4,14 @@
 #![allow(clippy::unwrap_used, clippy::panic, clippy::print_stderr)]
 
 mod cli;
+pub mod disk;
 pub mod histories;
 pub mod library;
 pub mod oracle;
 mod postgres;
 mod postgres_proxy;
 mod server;
+pub mod trace;
 
 pub use crate::postgres::Postgres;
 pub use cli::{Cli, Run, binary, eventually, lines, repository};

@@ -85,8 +85,9 @@ pub fn stage(
     let (mut problems, mut defined_types) = (Vec::new(), Vec::new());
     let problem =
         |event, place: Place, refusal: Refusal| Problem { event, place: place.to_string(), message: refusal.0 };
+    let is_too_large = commit.inputs.size_hint().0 as u64 > MAX_COMMIT_EVENTS;
     for (Input { place, event }, number) in commit.inputs.zip(1..) {
-        if number > MAX_COMMIT_EVENTS {
+        if is_too_large || number > MAX_COMMIT_EVENTS {
             let refusal = Refusal(format!("a commit holds at most {MAX_COMMIT_EVENTS} events; split the input"));
             problems.push(problem(number, place, refusal));
             break;
@@ -210,5 +211,22 @@ impl Engine {
         let stamp = Stamp { time: now.time, writer, commit: Uuid::nil() };
         stage(&mut after, commit, &stamp, |entry, _| entries.push(entry))?;
         Ok(Preview { before, after, entries, time: now.time })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_commit_known_to_be_too_large_is_refused_before_it_is_read() {
+        let input = |number| {
+            assert_eq!(number, 0);
+            Input { place: Place("event", 1), event: Ok(Event::new(Kind::UserCreated).with(Field::User, "ann")) }
+        };
+        let commit = Commit::new(Box::new((0..=MAX_COMMIT_EVENTS as usize).map(input)), false);
+        let stamp = Stamp { time: Timestamp::MIN, writer: &"test".into(), commit: Uuid::nil() };
+        let refusal = stage(&mut Index::default(), commit, &stamp, |_, _| ()).unwrap_err();
+        assert!(refusal.to_string().contains("a commit holds at most 10000000 events"));
     }
 }

@@ -98,8 +98,8 @@ impl Engine {
                 Job::Journal(journal) => write.journal(&mut *transaction, journal, &writer).await,
             });
         }
-        // A retry is answered from a commit that a broken connection may have left short of the standbys.
-        let confirms_retry = self.store.is_shared() && outcomes.iter().any(Result::is_ok);
+        // A retry is answered from a commit that may be short of the standbys, or whose erasure is unfinished.
+        let confirms_retry = (self.store.is_shared() || self.store.is_erasing()) && outcomes.iter().any(Result::is_ok);
         if write.batch.is_empty() && !confirms_retry {
             return Ok((outcomes, None));
         }

@@ -25,6 +25,9 @@ const BYTES_PER_READ: usize = 1 << 20;
 const CACHE_BYTES: u64 = 4 << 20;
 /// sled puts a page over a quarter of this into a blob, a file that needs its own syncs. Part of the format.
 const SEGMENT_BYTES: usize = 2 << 20;
+/// A page holds about 16 values, so with none larger than this sled writes no blobs. After failing to write one, as on
+/// a full disk, it would wait for ever.
+const PIECE_BYTES: usize = 16 << 10;
 /// sled moves old pages as it writes, and a segment later overwrites where they were, with no sync in between.
 const MAX_UNSYNCED_BYTES: usize = SEGMENT_BYTES / 8;
 
@@ -67,6 +70,19 @@ fn block_key(log: Log, first: u64) -> [u8; 9] {
     let mut key = [log as u8; 9];
     key[1..].copy_from_slice(&first.to_be_bytes());
     key
+}
+
+/// A block's first piece has the block's key, and the others follow it.
+fn piece_key(block: &Block, number: u16) -> Vec<u8> {
+    let mut key = block_key(block.log, block.first).to_vec();
+    if number > 0 {
+        key.extend(number.to_be_bytes());
+    }
+    key
+}
+
+fn first_in(key: &[u8]) -> u64 {
+    key.get(1..).and_then(<[u8]>::first_chunk).map_or(0, |first| u64::from_be_bytes(*first))
 }
 
 fn setting_key(key: &str) -> Vec<u8> {
@@ -129,12 +145,14 @@ impl Database {
     pub fn write(&self, commit: &Commit, blocks: Vec<Block>, settings: &[(String, String)]) -> Result<()> {
         let mut unsynced = 0;
         for block in blocks {
-            if unsynced >= MAX_UNSYNCED_BYTES {
-                self.sync()?;
-                unsynced = 0;
+            for (piece, number) in block.bytes().chunks(PIECE_BYTES).zip(0..) {
+                if unsynced >= MAX_UNSYNCED_BYTES {
+                    self.sync()?;
+                    unsynced = 0;
+                }
+                self.checked(self.blocks.insert(piece_key(&block, number), piece))?;
+                unsynced += piece.len();
             }
-            self.checked(self.blocks.insert(block_key(block.log, block.first), block.bytes()))?;
-            unsynced += block.bytes().len();
         }
         let undo = settings.iter().map(|(key, _)| Ok((key.clone(), self.setting(key)?))).collect::<Result<_>>()?;
         let values = settings.iter().map(|(key, value)| (key.as_str(), Some(value.as_str())));
@@ -192,20 +210,17 @@ impl Database {
         let holding_from =
             self.checked(self.blocks.range(block_key(log, 0)..=block_key(log, from)).keys().next_back().transpose())?;
         let Some(start) = holding_from.filter(|_| from <= through) else { return Ok(Vec::new()) };
-        let (mut blocks, mut bytes) = (Vec::new(), 0);
-        for item in self.blocks.range(&start[..]..=&block_key(log, through)[..]) {
-            let (key, value) = self.checked(item)?;
-            bytes += value.len();
-            blocks.push(Block::from_bytes(
-                log,
-                key.last_chunk().map_or(0, |first| u64::from_be_bytes(*first)),
-                value.to_vec(),
-            )?);
-            if bytes >= BYTES_PER_READ {
-                break;
+        let (mut found, mut bytes) = (Vec::<(u64, Vec<u8>)>::new(), 0);
+        for item in self.blocks.range(block_key(log, first_in(&start))..block_key(log, through.saturating_add(1))) {
+            let (key, piece) = self.checked(item)?;
+            match found.last_mut() {
+                Some((first, block)) if *first == first_in(&key) => block.extend_from_slice(&piece),
+                _ if bytes >= BYTES_PER_READ => break,
+                _ => found.push((first_in(&key), piece.to_vec())),
             }
+            bytes += piece.len();
         }
-        Ok(blocks)
+        found.into_iter().map(|(first, bytes)| Block::from_bytes(log, first, bytes)).collect()
     }
 
     pub fn setting(&self, key: &str) -> Result<Option<String>> {

@@ -147,6 +147,10 @@ impl EventStore for SledStore {
         false
     }
 
+    fn is_erasing(&self) -> bool {
+        lock(&self.profiles).holds_erased
+    }
+
     async fn head(&self) -> Result<Head> {
         Ok(self.durable_head())
     }

@@ -22,7 +22,7 @@ pub struct Profiles {
     /// The position of the last change.
     last: u64,
     /// Whether an erased profile may still be in the file.
-    holds_erased: bool,
+    pub holds_erased: bool,
 }
 
 fn frames<'a>(changes: impl IntoIterator<Item = &'a ProfileChange>) -> Vec<u8> {

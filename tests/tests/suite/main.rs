@@ -1,17 +1,28 @@
 //! The end-to-end and property tests, in one binary to keep link time down.
 #![cfg(test)]
 
+mod backup;
 mod cases;
+mod clock_and_locks;
 mod cluster;
 mod commands;
+mod commands;
 mod contract;
+mod crash;
+mod erasure;
+mod evidence;
+mod explanations;
 mod explanations;
 mod exports;
+mod exports;
 mod failover;
+mod faults;
+mod fuzz;
 mod golden_lines;
 mod http;
 mod joomla;
 mod laws;
+mod limits;
 mod manual_examples;
 mod postgres;
 mod properties;
@@ -19,5 +30,7 @@ mod refusals;
 mod reports;
 mod sync;
 mod sync_property;
+mod syscalls;
 mod tables;
 mod tables_xlsx;
+mod tamper;

@@ -1,0 +1,196 @@
+//! `kill -9`: nothing acknowledged is lost, and no commit is half there.
+
+use std::{
+    collections::BTreeMap,
+    process::Stdio,
+    sync::Mutex,
+    thread,
+    time::{Duration, Instant},
+};
+
+use permlog_tests::{
+    Cli, Server,
+    disk::{bulky_users, profile, seeded, setting, users},
+    eventually,
+    library::json_lines,
+    lines,
+    trace::{Point, sample},
+};
+use serde_json::{Value, json};
+
+const KILLS_PER_STORE: u64 = 10;
+
+/// What clients know of their commits. Each commit's users begin with its tag.
+#[derive(Default)]
+struct Ledger {
+    /// The log when it was last checked.
+    known: String,
+    /// Since then: each commit's size, and whether it was acknowledged.
+    sent: BTreeMap<String, (usize, bool)>,
+    outcomes: BTreeMap<&'static str, u64>,
+}
+
+impl Ledger {
+    fn check(&mut self, log: String) {
+        let added = log.strip_prefix(&self.known).expect("the history that was seen before is still there");
+        let mut found = BTreeMap::new();
+        for event in json_lines(added) {
+            *found.entry(event["user"].as_str().unwrap().split('-').next().unwrap().to_owned()).or_insert(0) += 1;
+        }
+        for (tag, (size, acknowledged)) in std::mem::take(&mut self.sent) {
+            let outcome = match (found.remove(&tag), acknowledged) {
+                (Some(count), _) if count != size => panic!("{tag} has {count} of its {size} events"),
+                (None, true) => panic!("{tag} was acknowledged, and is lost"),
+                (Some(_), true) => "acknowledged",
+                (Some(_), false) => "whole but not acknowledged",
+                (None, false) => "absent",
+            };
+            *self.outcomes.entry(outcome).or_default() += 1;
+        }
+        assert!(found.is_empty(), "these were absent before: {found:?}");
+        self.known = log;
+    }
+
+    fn check_store(&mut self, cli: &Cli) {
+        let run = cli.run("export log");
+        let was_never_made = self.known.is_empty() && run.stderr.contains("there is no store");
+        self.check(if was_never_made { String::new() } else { run.ok().stdout });
+    }
+
+    /// The store takes another commit, and verifies.
+    fn finish(&mut self, cli: &Cli) {
+        cli.append(&users("last", 1));
+        self.sent.insert("last".into(), (1, true));
+        self.check_store(cli);
+        cli.run("verify").ok();
+        self.known.clear();
+    }
+}
+
+/// One event, a block, enough for a snapshot, or enough to fill segments of sled.
+fn commit(tag: &str, kind: usize) -> Vec<Value> {
+    let mut events = if kind == 3 { bulky_users(tag, 100) } else { users(tag, [1, 200, 5000][kind]) };
+    events.push(profile(&format!("{tag}-0"), "Ann"));
+    events
+}
+
+/// Appends, and kills the command if it has not ended in time. Returns how long it ran if it ended by itself.
+fn append_for(cli: &Cli, ledger: &mut Ledger, tag: String, kind: usize, time: Duration) -> Option<Duration> {
+    let events = commit(&tag, kind);
+    cli.write("commit.jsonl", lines(&events));
+    let mut command = cli.command(&["append", "commit.jsonl", "--idempotency-key", &tag]);
+    let (mut child, started) = (command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap(), Instant::now());
+    while started.elapsed() < time && child.try_wait().unwrap().is_none() {
+        thread::sleep(Duration::from_micros(300));
+    }
+    child.kill().unwrap();
+    let (output, ran) = (child.wait_with_output().unwrap(), started.elapsed());
+    assert!(matches!(output.status.code(), None | Some(0)), "{output:?}");
+    ledger.sent.insert(tag, (events.len(), output.stdout.starts_with(b"Stored")));
+    output.status.success().then_some(ran)
+}
+
+#[test]
+fn a_command_killed_at_random_moments_loses_nothing() {
+    let (mut random, mut ledger, mut cli) = (seeded(1), Ledger::default(), Cli::new());
+    let (mut kills, mut durations) = (0, [Duration::MAX; 4]);
+    for round in 0.. {
+        let kind = random.usize(..4);
+        // Early on a command is only starting, so the later moments are drawn more often.
+        let moment = Duration::try_from_secs_f64(durations[kind].as_secs_f64() * 1.05 * random.f64().sqrt());
+        match append_for(&cli, &mut ledger, format!("c{round}"), kind, moment.unwrap_or(Duration::MAX)) {
+            Some(ran) => durations[kind] = ran,
+            None => {
+                kills += 1;
+                let is_last = kills == setting("PERMLOG_TEST_KILLS", 10);
+                if is_last || kills % KILLS_PER_STORE == 0 {
+                    ledger.finish(&std::mem::take(&mut cli));
+                } else if random.bool() {
+                    // Otherwise the next command does the recovery, and may be killed in it.
+                    ledger.check_store(&cli);
+                }
+                if is_last {
+                    break;
+                }
+            }
+        }
+    }
+    println!("{kills} commands killed; commits: {:?}", ledger.outcomes);
+}
+
+fn post_until_killed(server: &Server, token: &str, ledger: &Mutex<Ledger>, client: &str, kind: usize) {
+    for number in 0..10_000 {
+        let tag = format!("{client}n{number}");
+        let events = commit(&tag, kind);
+        let request = server.request("POST", "/v1/events", token).header("content-type", "application/x-ndjson");
+        let status = request.body(lines(&events)).send().map(|reply| reply.status().as_u16());
+        ledger.lock().unwrap().sent.insert(tag, (events.len(), status.is_ok()));
+        match status {
+            Ok(status) => assert_eq!(status, 200),
+            Err(_) => return,
+        }
+    }
+}
+
+#[test]
+fn a_server_killed_while_clients_write_loses_nothing() {
+    let (mut random, mut ledger) = (seeded(2), Mutex::new(Ledger::default()));
+    let kills: Vec<u64> = (0..setting("PERMLOG_TEST_KILLS", 3)).collect();
+    for rounds in kills.chunks(KILLS_PER_STORE as usize / 2) {
+        let cli = Cli::new();
+        let token = cli.new_token("writer", "admin");
+        for round in rounds {
+            let server = Server::start(&cli, &[]);
+            thread::scope(|scope| {
+                for (client, kind) in [0, 0, random.usize(1..4)].into_iter().enumerate() {
+                    let (server, token, ledger) = (&server, &token, &ledger);
+                    scope.spawn(move || post_until_killed(server, token, ledger, &format!("r{round}c{client}"), kind));
+                }
+                eventually("a commit is answered", || ledger.lock().unwrap().sent.first_key_value().map(drop));
+                thread::sleep(Duration::from_millis(random.u64(..400)));
+                cli.shell(&format!("kill -KILL {}", server.id())).ok();
+            });
+            drop(server);
+            ledger.get_mut().unwrap().check_store(&cli);
+        }
+        ledger.get_mut().unwrap().finish(&cli);
+    }
+    println!("{} servers killed; commits: {:?}", kills.len(), ledger.into_inner().unwrap().outcomes);
+}
+
+fn kill_at(points: Vec<Point>, original: &Cli, known: &str, events: &[Value]) {
+    let mut kills = 0;
+    for point in &points {
+        println!("{point:?}");
+        let cli = original.duplicate();
+        let run = cli.append_under(&point.tool(&cli, "signal=KILL", false), events);
+        kills += usize::from(run.code == -1);
+        let sent = [("new".to_owned(), (events.len(), run.stdout.starts_with("Stored")))].into();
+        Ledger { known: known.to_owned(), sent, ..Ledger::default() }.finish(&cli);
+    }
+    println!("killed at {kills} of {} points", points.len());
+    assert!(kills * 2 > points.len());
+}
+
+#[test]
+fn a_kill_at_any_system_call_of_a_creation_leaves_a_store_or_room_for_one() {
+    let (cli, events) = (Cli::new(), commit("new", 0));
+    kill_at(sample(Point::all_of(&cli, &events), 4), &cli, "", &events);
+}
+
+#[test]
+fn a_kill_at_any_system_call_of_a_large_commit_loses_nothing() {
+    let (cli, events) = (Cli::new(), commit("new", 3));
+    cli.append(&commit("old", 1));
+    kill_at(sample(Point::all_of(&cli, &events), 4), &cli, &cli.duplicate().exported(), &events);
+}
+
+#[test]
+fn a_kill_while_sled_writes_its_page_table_leaves_a_store_that_opens() {
+    let (cli, events) = (Cli::new(), [json!({ "event": "user_created", "user": "new-0" })]);
+    cli.append(&users("old", 1));
+    let mut points = Point::all_of(&cli, &events);
+    points.retain(|point| point.name == "write" && point.path.as_ref().is_some_and(|path| path.contains("snap.")));
+    points.truncate(2);
+    kill_at(points, &cli, &cli.duplicate().exported(), &events);
+}
