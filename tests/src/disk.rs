@@ -5,6 +5,7 @@ use std::{
     fs,
     path::{Path, PathBuf},
     process::Command,
+    sync::LazyLock,
 };
 
 use serde_json::{Value, json};
@@ -52,9 +53,13 @@ pub fn users(tag: &str, count: usize) -> Vec<Value> {
 
 /// As [`users`], with 16,000 bytes each that hardly compress.
 pub fn bulky_users(tag: &str, count: usize) -> Vec<Value> {
-    let (mut events, mut random) = (users(tag, count), fastrand::Rng::with_seed(0));
-    let mut noise = || (0..16_000).map(|_| random.alphanumeric()).collect::<String>();
-    events.iter_mut().for_each(|event| event["reason"] = noise().into());
+    // More than a block holds, so that no block has one twice.
+    static NOISE: LazyLock<[String; 16]> = LazyLock::new(|| {
+        let mut random = fastrand::Rng::with_seed(0);
+        std::array::from_fn(|_| (0..16_000).map(|_| random.alphanumeric()).collect())
+    });
+    let mut events = users(tag, count);
+    events.iter_mut().zip(NOISE.iter().cycle()).for_each(|(event, noise)| event["reason"] = noise.as_str().into());
     events
 }
 

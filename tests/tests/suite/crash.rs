@@ -2,6 +2,7 @@
 
 use std::{
     collections::BTreeMap,
+    fs,
     process::Stdio,
     sync::Mutex,
     thread,
@@ -10,7 +11,7 @@ use std::{
 
 use permlog_tests::{
     Cli, Server,
-    disk::{bulky_users, profile, seeded, setting, users},
+    disk::{bulky_users, find, profile, seeded, setting, users},
     eventually,
     library::json_lines,
     lines,
@@ -67,39 +68,49 @@ impl Ledger {
     }
 }
 
-/// One event, a block, enough for a snapshot, or enough to fill segments of sled.
+/// One event, a block, enough for a snapshot, or a megabyte.
 fn commit(tag: &str, kind: usize) -> Vec<Value> {
-    let mut events = if kind == 3 { bulky_users(tag, 100) } else { users(tag, [1, 200, 5000][kind]) };
+    let mut events = if kind == 3 { bulky_users(tag, 60) } else { users(tag, [1, 200, 3000][kind]) };
     events.push(profile(&format!("{tag}-0"), "Ann"));
     events
 }
 
-/// Appends, and kills the command if it has not ended in time. Returns how long it ran if it ended by itself.
-fn append_for(cli: &Cli, ledger: &mut Ledger, tag: String, kind: usize, time: Duration) -> Option<Duration> {
-    let events = commit(&tag, kind);
+/// Appends, and kills the command after `time`, counted from its start or from its first write to the store. If it
+/// ends by itself, returns how long that was.
+fn append_for(cli: &Cli, ledger: &mut Ledger, tag: &str, (kind, from_write): Plan, time: Duration) -> Option<Duration> {
+    let events = commit(tag, kind);
     cli.write("commit.jsonl", lines(&events));
-    let mut command = cli.command(&["append", "commit.jsonl", "--idempotency-key", &tag]);
-    let (mut child, started) = (command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap(), Instant::now());
-    while started.elapsed() < time && child.try_wait().unwrap().is_none() {
-        thread::sleep(Duration::from_micros(300));
-    }
+    let mut command = cli.command(&["append", "commit.jsonl", "--idempotency-key", tag]);
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut run_until = |is_time: &dyn Fn() -> bool| {
+        while !is_time() && child.try_wait().unwrap().is_none() {
+            thread::sleep(Duration::from_micros(500));
+        }
+    };
+    // A commit's profile is the first of it to be written.
+    let is_writing = || fs::read(cli.in_store("profiles")).is_ok_and(|file| find(&file, &format!("{tag}-0")).is_some());
+    run_until(&|| !from_write || is_writing());
+    let started = Instant::now();
+    run_until(&|| started.elapsed() >= time);
     child.kill().unwrap();
     let (output, ran) = (child.wait_with_output().unwrap(), started.elapsed());
     assert!(matches!(output.status.code(), None | Some(0)), "{output:?}");
-    ledger.sent.insert(tag, (events.len(), output.stdout.starts_with(b"Stored")));
+    ledger.sent.insert(tag.to_owned(), (events.len(), output.stdout.starts_with(b"Stored")));
     output.status.success().then_some(ran)
 }
+
+/// The kind of commit, and whether the moment is drawn from its writing alone.
+type Plan = (usize, bool);
 
 #[test]
 fn a_command_killed_at_random_moments_loses_nothing() {
     let (mut random, mut ledger, mut cli) = (seeded(1), Ledger::default(), Cli::new());
-    let (mut kills, mut durations) = (0, [Duration::MAX; 4]);
+    let (mut kills, mut durations) = (0, BTreeMap::<Plan, Duration>::new());
     for round in 0.. {
-        let kind = random.usize(..4);
-        // Early on a command is only starting, so the later moments are drawn more often.
-        let moment = Duration::try_from_secs_f64(durations[kind].as_secs_f64() * 1.05 * random.f64().sqrt());
-        match append_for(&cli, &mut ledger, format!("c{round}"), kind, moment.unwrap_or(Duration::MAX)) {
-            Some(ran) => durations[kind] = ran,
+        let plan = (random.usize(..4), random.u8(..5) > 0);
+        let moment = durations.get(&plan).map_or(Duration::MAX, |duration| duration.mul_f64(random.f64() * 1.1));
+        match append_for(&cli, &mut ledger, &format!("c{round}"), plan, moment) {
+            Some(ran) => drop(durations.insert(plan, ran)),
             None => {
                 kills += 1;
                 let is_last = kills == setting("PERMLOG_TEST_KILLS", 10);

@@ -129,7 +129,7 @@ fn questions() {
     fuzz(2, seeds, |input| {
         let question = serde_json::from_slice(&input);
         let is_answered = question.is_ok_and(|question| library.wait(library.permlog.query(&question)).is_ok());
-        if !input.contains(&b'\n') && !text(&input).trim().is_empty() {
+        if !input.contains(&b'\n') && !input.contains(&b'\r') && !text(&input).trim().is_empty() {
             lines.push(input);
         }
         is_answered

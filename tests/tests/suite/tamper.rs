@@ -126,6 +126,18 @@ fn an_older_copy_of_a_part_is_refused() {
 }
 
 #[test]
+fn the_witness_of_an_empty_store_lets_a_store_be_opened_as_it_stands() {
+    let (cli, empty) = (Cli::new(), Cli::new());
+    cli.append(&[&users("user", 300)[..], &[profile("user-0", "Ann")]].concat());
+    cli.write("checkpoint", cli.run("checkpoint").ok().stdout);
+    Damage::CutAt(0).apply(&cli.in_store("witness"));
+    assert_is_refused(&cli, "witness");
+    empty.run("append /dev/null").ok();
+    copy_over(&empty.in_store("witness"), &cli.in_store("witness"));
+    cli.run("verify --against checkpoint").ok().says("301 events");
+}
+
+#[test]
 fn a_longer_history_from_elsewhere_is_refused() {
     let cli = Cli::new();
     cli.append(&users("shared", 1));
