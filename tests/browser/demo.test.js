@@ -67,6 +67,17 @@ test("a date means its whole day, a time that instant, and both are read in the 
   assert.match((await app.rows("Who could"))[1], /03:00 – 03:05/);
 });
 
+test("asking about a day from an instant of that day gives the whole day", async () => {
+  await app.open("?at=2025-03-03T09:00:00Z");
+  await app.main.getByLabel("this record").fill("Northwind");
+  await app.follow(app.main.getByRole("button", { name: "Show who" }));
+  assert.match((await app.rows("Who could do what on 3 Mar 2025")).join(), /Sofia/);
+  await app.open("log?at=2025-03-03T09:00:00Z");
+  assert.equal(await app.main.getByLabel("To 09:00 on").inputValue(), "2025-03-03");
+  await app.follow(app.main.getByRole("button", { name: "Apply" }));
+  assert.match(await app.moment(), /^3 Mar 2025, 09:00:00/);
+});
+
 test("a denial is drawn and explained, and does not hide the day's five minutes", async () => {
   await app.open("why?user=lena&action=edit&resource=page:prices&at=2025-12-31");
   assert.equal(await app.title(), "Lena Fischer could not edit Price list");

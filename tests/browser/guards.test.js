@@ -27,12 +27,13 @@ const app = consoleOf(
       { event: "record_created", record: "doc:old" },
       { event: "label_set", of: "doc:old", name: "Shredded file" },
       { event: "permission_set", record: "doc:ledger", to: "group:clerks", action: "core.delete", effect: "allow" },
+      { event: "permission_set", record: "doc:old", to: "group:clerks", action: "core.delete", effect: "allow" },
       ...CLERKS.flatMap((user) => [
         { event: "user_created", user },
         { event: "user_added_to_group", user, group: "clerks" },
       ]),
     ),
-    ...on("2025-02-01", { event: "record_deleted", record: "doc:old" }),
+    ...on("2025-02-01T12:00:00Z", { event: "record_deleted", record: "doc:old" }),
   ]),
 );
 
@@ -151,6 +152,8 @@ test("what was deleted is found, and what is missing or wrong says what to do", 
   matchAll(await app.rows("Results"), [/^Shredded file doc:old deleted/]);
   for (const [address, advice] of [
     ["record?id=doc:old", /It had been deleted by then[^]*Nobody could/],
+    ["why?user=clerk000&action=core.delete&resource=doc:old&at=2025-02-01", /Earlier that day it was allowed/],
+    ["why?user=clerk000&action=core.delete&resource=doc:olf", /"doc:olf" does not exist/],
     ["search?q=shredded&at=2025-01-09", /Nothing found[^]*search today/],
     ["record?id=doc:ledgr", /did you mean "doc:ledger"/],
     ["record?id=doc:ledger&action=read", /no action “read”/],

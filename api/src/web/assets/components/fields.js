@@ -57,7 +57,7 @@ export function thingField(view, naming, kind) {
 }
 
 /**
- * A date. An exact time in the address is kept unless another date is chosen.
+ * A date. An exact time is told in the label, and kept unless another date is chosen.
  * @param {View} view
  * @param {Naming} naming
  * @returns {Field}
@@ -66,7 +66,13 @@ export function dateField(view, naming) {
   const given = naming.value ?? view.get(naming.name);
   const date = isDate(given) || Number.isNaN(Date.parse(given)) ? given : view.zone.wall(given).date;
   const input = h("input", { type: "date", value: date, max: view.zone.wall(view.moment.now).date });
-  return { ...field(naming, input), value: () => (input.value === date ? given : input.value) };
+  const label = date === given ? naming.label : `${naming.label.split(" ")[0]} ${view.zone.clock(given)} on`;
+  return { ...field({ ...naming, label }, input), value: () => (input.value === date ? given : input.value) };
+}
+
+/** @param {View} view */
+function momentValue(view) {
+  return view.isDay ? view.date : view.moment.as_of;
 }
 
 /**
@@ -75,7 +81,7 @@ export function dateField(view, naming) {
  * @param {string} label
  */
 export function momentField(view, label) {
-  return dateField(view, { name: "at", label, required: true, value: view.date });
+  return dateField(view, { name: "at", label, required: true, value: momentValue(view) });
 }
 
 /** @param {Type[]} types */
@@ -115,8 +121,9 @@ export function chosen(view, names) {
 export function fieldsForm(view, { submit, page = view.page, fixed = {}, extra }, fields) {
   const apply = async () => {
     const values = await Promise.all(fields.map(async ({ name, value }) => [name, await value()]));
-    const { at = view.date, ...parameters } = { ...fixed, ...Object.fromEntries(values) };
-    if (!view.signal.aborted) go(at === view.date ? view.link(page, parameters) : view.linkAt(at, page, parameters));
+    const { at, ...parameters } = { ...fixed, ...Object.fromEntries(values) };
+    const hasMoved = at && at !== momentValue(view);
+    if (!view.signal.aborted) go(hasMoved ? view.linkAt(at, page, parameters) : view.link(page, parameters));
   };
   const send = h("button", { class: "primary", "data-focus": `submit ${submit}` }, submit);
   const elements = fields.map(({ element }) => element);
@@ -127,12 +134,15 @@ export function fieldsForm(view, { submit, page = view.page, fixed = {}, extra }
  * The filters at the top of a report.
  * @param {View} view
  * @param {Field[]} fields
- * @param {{ submit?: string, fixed?: Parameters }} settings
+ * @param {{ submit?: string, fixed?: Parameters, isNeeded?: boolean }} settings
  */
-export function filters(view, fields, { submit = "Apply", fixed } = {}) {
+export function filters(view, fields, { submit = "Apply", fixed, isNeeded = false } = {}) {
   const isFiltered = fields.some(({ name }) => view.get(name));
   const extra = isFiltered && h("a", { href: view.link(view.page) }, "Clear");
-  return h("div", { class: "card filters" }, fieldsForm(view, { submit, fixed, extra }, fields));
+  // On a phone the fields would push the report off the screen.
+  const open = isNeeded || matchMedia("(width >= 46rem)").matches;
+  const summary = h("summary", {}, "Dates and filters");
+  return h("details", { class: "card filters", open }, summary, fieldsForm(view, { submit, fixed, extra }, fields));
 }
 
 /**

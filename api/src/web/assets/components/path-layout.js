@@ -1,6 +1,6 @@
 // Lays a small graph out in rows, so that its edges run downwards and around the boxes between their ends.
 
-/** @typedef {{ from: string, to: string }} Edge */
+/** @typedef {{ from: string, to: string, rows?: number }} Edge It spans at least `rows`, or one. */
 /** @typedef {{ x: number, y: number }} Point */
 /** @typedef {Point & { width: number, above: Slot[] }} Slot A box, or the place where an edge passes a row. */
 
@@ -28,8 +28,8 @@ function ranks(edges, nodes) {
   nodes.forEach(visit);
   const rank = new Map(order.map((node) => [node, 0]));
   for (const [index, node] of order.entries()) {
-    for (const target of targets(node).filter((to) => order.indexOf(to) > index)) {
-      rank.set(target, Math.max(rank.get(target) ?? 0, (rank.get(node) ?? 0) + 1));
+    for (const { to, rows = 1 } of edges.filter((edge) => edge.from === node && order.indexOf(edge.to) > index)) {
+      rank.set(to, Math.max(rank.get(to) ?? 0, (rank.get(node) ?? 0) + rows));
     }
   }
   return rank;
@@ -42,6 +42,8 @@ function ranks(edges, nodes) {
 function spread(row) {
   const mean = (/** @type {number[]} */ values) => values.reduce((sum, x) => sum + x, 0) / (values.length || 1);
   for (const slot of row) slot.x = mean(slot.above.map(({ x }) => x));
+  // A box below a passage at the edge would widen the picture.
+  if (row.length === 1 && row[0]?.above.every(({ width }) => width === PASSAGE_WIDTH)) row[0].x /= 2;
   row.sort((one, other) => one.x - other.x);
   const wanted = mean(row.map(({ x }) => x));
   let edge = -Infinity;

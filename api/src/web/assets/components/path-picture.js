@@ -1,6 +1,6 @@
 // An explanation as a picture: from the person at the top to the record, each arrow a numbered step.
 
-import { svg } from "../lib/dom.js";
+import { h, svg } from "../lib/dom.js";
 import { kindNoun } from "../lib/words.js";
 import { BOX, layOut } from "./path-layout.js";
 import { referred, thingHref } from "./things.js";
@@ -8,7 +8,7 @@ import { referred, thingHref } from "./things.js";
 /** @import { Step, Thing } from "../lib/types.js" */
 /** @import { View } from "../lib/view.js" */
 /** @import { Point } from "./path-layout.js" */
-/** @typedef {{ from: string, to: string, kind: string, steps: number[] }} Arrow Its steps count from 1. */
+/** @typedef {{ from: string, to: string, kind: string, steps: number[], rows?: number }} Arrow Its steps count from 1. */
 
 /**
  * @typedef {object} Explained
@@ -20,7 +20,8 @@ import { referred, thingHref } from "./things.js";
  * @property {boolean} hasAccounts Whether `account:…` names an account of that model, and not a record.
  */
 
-const NAME_LETTERS = 21;
+const NAME_PIXELS = BOX.width - 14;
+const MOST_LETTERS = 60;
 const BADGE_RADIUS = 10;
 
 /**
@@ -44,7 +45,13 @@ function arrows({ user, resource, allowed, because }, goal) {
   if (allowed ? !reaches(goal) : !isBlocked) {
     const telling = because.findIndex(({ kind, to }) => !to && kind !== "fact");
     const steps = [telling < 0 ? because.length : telling + 1];
-    found.push({ from: `user:${user}`, to: goal, kind: allowed ? "fact" : "missing", steps });
+    found.push({
+      from: `user:${user}`,
+      to: goal,
+      kind: allowed ? "fact" : "missing",
+      steps,
+      rows: found.length > 1 ? 2 : 1,
+    });
   }
   return found;
 }
@@ -61,14 +68,26 @@ function thingAt({ resource, names, hasAccounts }, node) {
 }
 
 /**
+ * As much of a name as fits a box. Its tooltip and the steps have the whole.
+ * @param {string} name
+ */
+function fitted(name) {
+  const ruler = h("canvas").getContext("2d");
+  if (ruler) ruler.font = `600 12.5px ${getComputedStyle(document.body).fontFamily}`;
+  const letters = [...name].slice(0, MOST_LETTERS);
+  const shown = () => (letters.join("") === name ? name : `${letters.join("")}…`);
+  while (ruler && ruler.measureText(shown()).width > NAME_PIXELS) letters.pop();
+  return shown();
+}
+
+/**
  * @param {View} view
  * @param {Thing} thing
  * @param {Point} centre
  * @param {string} style
  */
 function box(view, thing, { x, y }, style) {
-  const letters = [...(thing.name ?? thing.id)];
-  const name = letters.length > NAME_LETTERS ? `${letters.slice(0, NAME_LETTERS - 1).join("")}…` : letters.join("");
+  const name = fitted(thing.name ?? thing.id);
   const href = thingHref(view, thing);
   return svg(
     href ? "a" : "g",
@@ -95,8 +114,8 @@ function arrow(view, because, { edge, slots, isUpward }) {
     return `V${from.y + half}C${from.x} ${middle} ${to.x} ${middle - 8} ${to.x} ${to.y - half - 6}`;
   });
   const [tip, back] = isUpward ? [{ x: first.x, y: first.y + half }, 7] : [{ x: last.x, y: last.y - half }, -7];
-  // The numbers go where the arrow passes a row, or else halfway along it.
-  const spot = slots.length > 2 ? second : { x: (first.x + second.x) / 2, y: (first.y + second.y) / 2 - 4 };
+  // The numbers go where the arrow passes a row, or else on its bend, clear of its neighbours.
+  const spot = slots.length > 2 ? second : { x: 0.3 * first.x + 0.7 * second.x, y: (first.y + second.y) / 2 + 1 };
   const badges = edge.steps.map((step, index) => {
     const x = spot.x + (index - (edge.steps.length - 1) / 2) * (2 * BADGE_RADIUS + 2);
     const { position, text } = because[step - 1] ?? {};

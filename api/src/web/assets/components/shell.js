@@ -51,7 +51,7 @@ function copyButton() {
       prompt("Copy this link:", location.href);
     }
   };
-  return button([icon("link"), words], copy, { class: "quiet" });
+  return button([icon("link"), words], copy, { class: "quiet", title: "Copy a link to this view" });
 }
 
 /**
@@ -60,7 +60,7 @@ function copyButton() {
  * @param {() => unknown} act
  */
 function tool(mark, words, act) {
-  return button([icon(mark), h("span", { class: "words" }, words)], act, { class: "quiet" });
+  return button([icon(mark), h("span", { class: "words" }, words)], act, { class: "quiet", title: words });
 }
 
 export class Shell {
@@ -72,6 +72,12 @@ export class Shell {
   #main = h("main", { tabindex: -1 });
   #address = h("p", { class: "printed-address" });
   #verified = h("a", { class: "verified" });
+  /** @type {HTMLButtonElement} On a narrow screen the menu is folded away behind this. */
+  #unfold = button([icon("menu"), "Menu"], () => this.#showMenu(this.#unfold.ariaExpanded !== "true"), {
+    class: "unfold",
+    "aria-controls": "menu",
+    "aria-expanded": "false",
+  });
   #home = h("a", { class: "brand", href: "#/" }, brand());
   /** @type {Map<string, HTMLAnchorElement>} */
   #links = new Map();
@@ -80,7 +86,7 @@ export class Shell {
     const skip = button("Skip to the content", () => this.#main.focus(), { class: "skip" });
     const tools = [copyButton(), tool("print", "Print", () => print()), themeButton()];
     const leave = tool("leave", "Sign out", () => signOut());
-    const top = h("header", { class: "top" }, this.#home, this.#search(), this.#verified, tools, leave);
+    const top = h("header", { class: "top" }, this.#home, this.#search(), this.#verified, tools, leave, this.#unfold);
     const column = h("div", { class: "column" }, this.#time.element, this.#main, this.#address);
     this.element = h("div", { class: "shell" }, skip, top, this.#menu(), column);
     verifications.addEventListener("change", () => this.#showVerification());
@@ -95,12 +101,17 @@ export class Shell {
       });
       return [h("p", {}, title), ...links];
     });
-    return h("nav", { class: "menu", "aria-label": "Pages" }, h("div", {}, sections));
+    return h("nav", { id: "menu", class: "menu", "aria-label": "Pages" }, h("div", {}, sections));
+  }
+
+  /** @param {boolean} isOpen */
+  #showMenu(isOpen) {
+    this.#unfold.ariaExpanded = String(isOpen);
   }
 
   #search() {
     const picker = new Picker(() => this.#view, {
-      attributes: { type: "search", "aria-label": "Search", placeholder: "Search people, records, groups…" },
+      attributes: { type: "search", "aria-label": "Search", placeholder: "Search by name or id" },
       onPick: (thing, view) => {
         picker.input.value = "";
         go(thingHref(view, thing));
@@ -128,6 +139,7 @@ export class Shell {
   /** @param {View} view */
   setView(view) {
     this.#view = view;
+    this.#showMenu(false);
     this.#time.setView(view);
     this.#home.href = view.link("");
     this.#verified.href = view.link("verification");

@@ -43,6 +43,7 @@ export class Timeline {
   #drawn;
   /** Whether the slider chose the moment, and so must stay where the user put it. */
   #hasChosen = false;
+  #pixels = 0;
   #picture = h("div", { "aria-hidden": "true" });
   #tip = h("div", { class: "tip", "aria-hidden": "true" });
   #slider = h("input", { type: "range", min: 0, "aria-label": "Timeline of changes" });
@@ -58,7 +59,11 @@ export class Timeline {
       const index = Math.round((offsetX / slider.clientWidth) * Number(slider.max));
       this.#point(Math.max(0, Math.min(index, Number(slider.max))));
     });
-    this.zoom.addEventListener("change", () => this.#drawn && this.setView(this.#drawn.view));
+    const redraw = () => this.#drawn && this.setView(this.#drawn.view);
+    this.zoom.addEventListener("change", redraw);
+    const hasResized = () =>
+      this.element.clientWidth > 0 && Math.abs(this.element.clientWidth - this.#pixels) > TICK_PIXELS;
+    new ResizeObserver(() => hasResized() && redraw()).observe(this.element);
   }
 
   /**
@@ -93,7 +98,7 @@ export class Timeline {
   /** @param {View} view */
   async setView(view) {
     const [from, to] = stretch(view, this.zoom.value);
-    const pixels = this.element.clientWidth;
+    const pixels = (this.#pixels = this.element.clientWidth);
     const parts = Math.max(20, Math.min(300, Math.floor(pixels / BUCKET_PIXELS)));
     const asked = { from: fromMillis(from), to: fromMillis(to), buckets: parts };
     /** @type {{ buckets: Bucket[] } | undefined} */

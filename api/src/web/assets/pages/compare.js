@@ -84,7 +84,7 @@ export async function comparePage(view) {
     "The same date twice shows what changed on that day. On a large store, choose a person or a record too.";
   return [
     heading({ title: "Compare two dates", lead: "Access gained and lost, under the event that caused it." }),
-    filters(view, [...fields, ...(await accessFields(view))], { submit: "Compare" }),
+    filters(view, [...fields, ...(await accessFields(view))], { submit: "Compare", isNeeded: !from }),
     from ? comparison(view, from) : h("div", { class: "card" }, empty("Choose the earlier date", advice)),
   ];
 }

@@ -101,7 +101,8 @@ export async function findingsPage(view) {
   const source = { report: "findings", parameters: { ...view.since(from), finding, rules, ...given } };
   const fields = [dateField(view, { name: "from", label: "From" }), momentField(view, "To")];
   const kinds = Object.entries(FINDINGS).map(([kind, { title }]) => /** @type {[string, string]} */ ([kind, title]));
-  const unsought = rules ? "" : " Conflicting duties are sought only once you give a rule below.";
+  const ruleWords = roles.every(Boolean) ? `the roles ${roles.join(" and ")}` : "the rules that were opened";
+  const conflicts = rules ? ` Conflicts: ${ruleWords}.` : " Conflicts are sought once you give a rule below.";
   const none = () =>
     finding === "conflict" && !rules
       ? empty("There is no rule to check yet", "Name two roles below, or open a file of rules.")
@@ -114,7 +115,7 @@ export async function findingsPage(view) {
       view,
       {
         title: FINDINGS[finding]?.title ?? "All findings",
-        lead: periodWords(view, from) + filterWords(given) + unsought,
+        lead: periodWords(view, from) + filterWords(given) + conflicts,
         source,
       },
       tabs(view, { name: "finding", label: "Kind of finding" }, [["", "All"], ...kinds]),

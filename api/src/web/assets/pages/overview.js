@@ -1,7 +1,7 @@
 // The first page: the usual question, what there was, and the latest changes.
 
 import { eventTable } from "../components/event-table.js";
-import { allActions, choiceField, fieldsForm, momentField, thingField } from "../components/fields.js";
+import { allActions, choiceField, dateField, fieldsForm, thingField } from "../components/fields.js";
 import { card, empty, heading, loaded } from "../components/states.js";
 import { h } from "../lib/dom.js";
 import { number } from "../lib/words.js";
@@ -18,7 +18,7 @@ async function question(view) {
   const form = fieldsForm(view, { submit: "Show who", page: "record" }, [
     choiceField(view, { name: "action", label: "Who could" }, [["", "do anything to"], ...allActions(types)]),
     thingField(view, { name: "id", label: "this record", required: true }, "record,capability"),
-    momentField(view, "on this day"),
+    dateField(view, { name: "at", label: "on this day", required: true, value: view.date }),
   ]);
   const lead = "A day means every moment of it, so access that lasted five minutes is listed too.";
   return card({ title: "Ask about a record", lead }, h("div", { class: "ask" }, form));

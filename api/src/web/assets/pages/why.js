@@ -5,6 +5,7 @@ import { pathPicture } from "../components/path-picture.js";
 import { spans } from "../components/spans.js";
 import { badge, card, empty, heading, loaded, notice, verdict } from "../components/states.js";
 import { authority, eventLink, whyLink } from "../components/things.js";
+import { ApiError } from "../lib/api.js";
 import { h, joined } from "../lib/dom.js";
 import { capital, sentence } from "../lib/words.js";
 
@@ -33,6 +34,18 @@ function stepItem(view, step) {
   const isCause = step.kind === "fact" || step.kind === "deny";
   const source = origin && h("small", {}, isCause ? joined(origin, " · ") : ["See ", ...origin.slice(0, 1).flat()]);
   return h("li", { class: step.kind }, h("p", {}, joined([MARKS[step.kind](), step.text], " ")), source);
+}
+
+/**
+ * Whether the log has ever named all three. A deleted record has a history, and a mistyped one has none.
+ * @param {View} view
+ * @param {Question} question
+ */
+function isKnown(view, { user, action, resource }) {
+  return view.read("reports/period/pin", { user, action, record: resource }).then(
+    () => true,
+    (error) => (error instanceof ApiError && error.status === 400 ? false : Promise.reject(error)),
+  );
 }
 
 /**
@@ -78,10 +91,17 @@ async function explanation(view, question) {
     (of) => of.model === "accounts" && resource.startsWith(`${of.type}:`),
   );
   const name = (/** @type {string} */ key, id = key) => h("bdi", {}, Object.hasOwn(names, key) ? names[key] : id);
-  const title = [name(`user:${user}`, user), allowed ? " could " : " could not ", action, " ", name(resource)];
+  const title = [
+    name(`user:${user}`, `User ${user}`),
+    allowed ? " could " : " could not ",
+    action,
+    " ",
+    name(resource),
+  ];
   const terms = [view.atMoment, organization && `inside ${organization}`, owner && `with ${owner} as its owner`];
   // Reports know records and capabilities, asked about inside any organization.
-  const hasHistory = hints.length === 0 && resource.includes(":") && !organization && !owner;
+  const isReported = resource.includes(":") && !organization && !owner && view.moment.position > 0;
+  const hasHistory = isReported && (hints.length === 0 || (await isKnown(view, question)));
   const none = () => h("p", { class: "none" }, "It had never been allowed by then.");
   const history = { from: view.moment.first ?? view.start, filters: { user, action, record: resource }, none };
   return {
@@ -90,7 +110,7 @@ async function explanation(view, question) {
       ...hints.map((hint) => notice("warn", sentence(hint))),
       hasHistory && view.isDay && !allowed && loaded(view, () => earlierThatDay(view, question)),
       card(
-        { title: allowed ? "Why" : "Why not", lead: "Each number is a step, and leads to the event behind it." },
+        { title: allowed ? "Why" : "Why not", lead: "Each number is a step, and links to its event." },
         h(
           "div",
           { class: "explanation" },
