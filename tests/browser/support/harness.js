@@ -151,8 +151,10 @@ class Console {
   }
 
   /** Checks a download against the running server. */
-  verify(file, flag = "--report") {
-    return this.store.run(["verify", flag, file], { env: { PERMLOG_STORE: this.url, PERMLOG_TOKEN: this.token } });
+  verify(manifest) {
+    return this.store.run(["verify", "--report", manifest], {
+      env: { PERMLOG_STORE: this.url, PERMLOG_TOKEN: this.token },
+    });
   }
 
   async post(route, token, body) {

@@ -1,4 +1,4 @@
-// The outcome of this session's latest verification.
+// The outcome of this session's latest verification, and the key that proofs are checked with.
 
 import { number } from "../lib/words.js";
 import { badge } from "./states.js";
@@ -21,6 +21,16 @@ export function lastVerification() {
 export function keepVerification(verification) {
   sessionStorage.setItem(KEY, JSON.stringify(verification));
   verifications.dispatchEvent(new Event("change"));
+}
+
+/**
+ * The key that signs the store's checkpoints now.
+ * @param {View} view
+ */
+export async function publicKey(view) {
+  /** @type {{ public_keys: string[] }} */
+  const { public_keys: keys } = await view.read("keys");
+  return keys.at(-1) ?? "";
 }
 
 /** @param {View} view */

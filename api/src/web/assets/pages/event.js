@@ -4,6 +4,7 @@ import { save } from "../components/download.js";
 import { icon } from "../components/icons.js";
 import { card, definitions, empty, heading, notice } from "../components/states.js";
 import { eventLink, referred, sharing, thingLink } from "../components/things.js";
+import { publicKey } from "../components/verified.js";
 import { send } from "../lib/api.js";
 import { button, h, replace } from "../lib/dom.js";
 import { plusMicros } from "../lib/time.js";
@@ -45,9 +46,10 @@ function proofCard(view, { position, line }) {
   const download = async () => {
     try {
       const proof = await (await send("proofs/inclusion", { parameters: { position }, signal: view.signal })).blob();
+      const key = await publicKey(view);
       const link = save(view, proof, `permlog-proof-${position}.json`);
-      const command = h("code", {}, `permlog verify --proof ${link.download}`);
-      replace(outcome, notice("good", "Downloaded ", link, ". To check it: ", command));
+      const command = h("code", {}, `permlog verify --proof ${link.download} --public-key ${key}`);
+      replace(outcome, notice("good", "Downloaded ", link, ". To check it without the store: ", command));
     } catch (error) {
       replace(outcome, notice("bad", sentence(error)));
     }

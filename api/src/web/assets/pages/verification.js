@@ -4,7 +4,7 @@ import { save } from "../components/download.js";
 import { icon } from "../components/icons.js";
 import { badge, busy, card, definitions, empty, heading, loaded, notice, problem } from "../components/states.js";
 import { table } from "../components/table.js";
-import { keepVerification, lastVerification } from "../components/verified.js";
+import { keepVerification, lastVerification, publicKey } from "../components/verified.js";
 import { json } from "../lib/api.js";
 import { button, h, replace } from "../lib/dom.js";
 import { count, number, spelled } from "../lib/words.js";
@@ -84,6 +84,7 @@ async function checkpointCard(view) {
       ["Store", h("code", {}, origin)],
       ["Events", number(size)],
       ["Root hash", h("code", {}, root)],
+      ["Public key", h("code", {}, await publicKey(view))],
     ]),
   );
 }
