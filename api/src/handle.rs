@@ -182,7 +182,7 @@ impl Permlog {
     pub async fn backup<W: Write + Send + 'static>(&self, mut out: W) -> Result<W> {
         self.engine.current_head().await?;
         let engine = self.engine.clone();
-        off_thread(move || Ok(engine.wait(backup::write(&*engine.store, &mut out, |_, _| ())).map(|_| out)?)).await
+        off_thread(move || Ok(backup::write(&*engine.store, &engine.runtime, &mut out, |_, _| ()).map(|_| out)?)).await
     }
 
     /// Saves a snapshot so that the next opening is quick. Dropping the handle instead loses no commit.

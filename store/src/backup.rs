@@ -6,6 +6,7 @@ use base64::{Engine, prelude::BASE64_STANDARD};
 use permlog_domain::{Entry, Timestamp, limits::MAX_LINE_BYTES};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use sha2::{Digest, Sha256};
+use tokio::runtime::Handle;
 
 use crate::{
     Batch, BlockReader, EventStore, ExpectedProfiles, FORMAT_VERSION, Head, Log, Profile, ProfileChange, Result,
@@ -68,10 +69,18 @@ impl<W: Write> Output<W> {
 }
 
 /// Writes the store as it is now. Writers wait only while the profiles and settings are read.
-pub async fn write(store: &dyn EventStore, out: impl Write, mut progress: impl FnMut(u64, u64)) -> Result<Head> {
-    let pause = store.begin().await?;
-    let (head, profiles, settings) = (pause.head().clone(), store.profiles(None).await?, store.settings("").await?);
-    drop(pause);
+///
+/// It blocks, and writes to `out` from outside the runtime, so `out` may itself wait on it.
+pub fn write(
+    store: &dyn EventStore,
+    runtime: &Handle,
+    out: impl Write,
+    mut progress: impl FnMut(u64, u64),
+) -> Result<Head> {
+    let (head, profiles, settings) = runtime.block_on(async {
+        let pause = store.begin().await?;
+        Ok::<_, StoreError>((pause.head().clone(), store.profiles(None).await?, store.settings("").await?))
+    })?;
     let mut output = Output { out, digest: Sha256::new() };
     output.json(&Header {
         permlog_backup: FORMAT_VERSION,
@@ -88,7 +97,7 @@ pub async fn write(store: &dyn EventStore, out: impl Write, mut progress: impl F
     for log in Log::BOTH {
         let (mut blocks, mut tree, mut lines) =
             (BlockReader::new(store, log, 1, head.size(log)), Tree::default(), Vec::new());
-        while let Some(block) = blocks.next().await? {
+        while let Some(block) = runtime.block_on(blocks.next())? {
             lines.clear();
             block.each_line(|_, line| {
                 tree.push(line);

@@ -109,7 +109,7 @@ impl Service for Local {
             tracing::warn!("this backup is not in the journal: {error}");
         }
         let progress = |done, total| drop(self.progress.tell("Backing up", done, total));
-        Ok(self.engine.wait(backup::write(&*self.engine.store, out, progress)).map(drop)?)
+        Ok(backup::write(&*self.engine.store, &self.engine.runtime, out, progress).map(drop)?)
     }
 
     fn create_token(&self, token: NewToken) -> Result<String> {

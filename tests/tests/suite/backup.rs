@@ -124,7 +124,8 @@ fn a_backup_taken_while_clients_write_holds_whole_commits() {
         events.push(if round.is_multiple_of(2) { erasure(&user) } else { profile(&user, "Anne") });
         server.post("/v1/events", &token, &json!({ "events": events })).is(200);
     };
-    write(0);
+    // Enough that the server sends the backup in several parts.
+    server.post("/v1/events", &token, &json!({ "events": users("first", 1000) })).is(200);
     let backups = thread::scope(|scope| {
         scope.spawn(|| (1..2000).take_while(|_| !done.load(Relaxed)).for_each(write));
         let backups = [(); 3].map(|()| remote.run("backup"));

@@ -83,8 +83,10 @@ fn a_commit_whose_sync_failed_is_not_there() {
         let tool = injector(&cli, calls, path, &format!("error=EIO:when={when}"));
         let run = cli.append_under(&tool, &grant_with(Vec::new())).fails_with("Input/output error");
         assert_eq!(run.stdout, "");
+        // The kernel would go on showing pages that it failed to write.
+        Cli::finish(cli.under("strace -f -y -o trace -e trace=/fadvise", "verify"), b"").ok();
+        assert!(cli.read("trace").contains("sled/db>, 0, 0, POSIX_FADV_DONTNEED"));
         assert_eq!(cli.ask(&may_pay())["position"], 4, "{calls} {path:?}");
-        cli.run("verify").ok();
     }
 }
 

@@ -14,6 +14,7 @@ mod explanations;
 mod exports;
 mod failover;
 mod faults;
+mod fixture;
 mod fuzz;
 mod golden_lines;
 mod http;
