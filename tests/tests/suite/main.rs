@@ -32,3 +32,4 @@ mod syscalls;
 mod tables;
 mod tables_xlsx;
 mod tamper;
+mod wide_history;
