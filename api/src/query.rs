@@ -201,6 +201,11 @@ impl<'a> Query<'a> {
         json
     }
 
+    /// Whether its answer tells of history or of people.
+    pub fn needs_audit(&self) -> bool {
+        self.as_of.is_past() || self.explain || self.names
+    }
+
     pub fn check(&self) -> Check<'_> {
         let (organization, owner) = (self.organization.as_deref(), self.owner.as_deref());
         Check(Question { user: &self.user, action: &self.action, resource: &self.resource, organization, owner })

@@ -111,6 +111,9 @@ impl Engine {
         caller: Text,
     ) -> Result<String> {
         check_id("name", &name)?;
+        if matches!(name.as_str(), "." | "..") {
+            return Err(Error::invalid("a token's name is part of a URL, so it cannot be . or ..; choose another"));
+        }
         scopes.sort_unstable();
         scopes.dedup();
         if scopes.is_empty() {

@@ -1,19 +1,19 @@
 //! What a user holds at a moment: the compact list that a reviewer signs.
 
 use foldhash::HashMap;
-use permlog_domain::{Id, Link, Position, Principal, Relation, Rights, Space, State, Timestamp, groups};
+use permlog_domain::{Effect, Id, Link, Position, Principal, Relation, Rights, Space, State, Timestamp, groups};
 
 use crate::View;
 
-/// An organization, unit, group, role or account that a user has.
+/// An organization, unit, group, role or account that a user has, or a rule or view level that names the user.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Entitlement {
+pub struct Entitlement<'a> {
     pub space: Space,
     pub id: Id,
     /// The group it is inherited through, if it is not held directly.
     pub via: Option<Id>,
-    /// For an account.
-    pub rights: Option<Rights>,
+    /// An account's rights, or a rule's action.
+    pub rights: Option<&'a str>,
     /// The latest event on the path from the user to it, which completed that path.
     pub since: Position,
     /// The first expiry on that path.
@@ -33,16 +33,36 @@ impl Path {
         Self { since: self.since.max(link.since), until: self.until.min(link.until) }
     }
 
-    fn to(self, space: Space, link: Link, via: Option<Id>) -> Entitlement {
+    fn to(self, space: Space, link: Link, via: Option<Id>) -> Entitlement<'static> {
         let Self { since, until } = self.then(link);
-        let rights = (space == Space::Account).then(|| Rights::from_rank(link.rank));
+        let rights = (space == Space::Account).then(|| Rights::from_rank(link.rank).word());
         Entitlement { space, id: link.object, via, rights, since, until: Link { until, ..link }.expiry() }
     }
 }
 
-/// By kind and name. A role or account held in several ways is listed once for each.
-pub fn entitlements(view: &View<'_>, user: Id) -> Vec<Entitlement> {
+/// The rules that allow, and the view levels, that name a principal.
+fn naming<'a>(view: &View<'a>, principal: Principal) -> Vec<Entitlement<'a>> {
     let mut found = Vec::new();
+    for (relation, space) in [(Relation::Rule, Space::Record), (Relation::LevelMember, Space::ViewLevel)] {
+        let is_rule = relation == Relation::Rule;
+        let gives =
+            |link: &Link| link.object == principal.0 && (!is_rule || Effect::from_rank(link.rank) == Effect::Allow);
+        for id in crate::lists::distinct(view.sources(relation, principal.0).collect()) {
+            let rights = |link: Link| is_rule.then(|| view.name_of(Space::Action, link.detail));
+            let links = view.links_where(relation, id, gives);
+            found.extend(links.map(|link| Entitlement {
+                id,
+                rights: rights(link),
+                ..Path::EMPTY.to(space, link, None)
+            }));
+        }
+    }
+    found
+}
+
+/// By kind and name. A role or account held in several ways is listed once for each.
+pub fn entitlements<'a>(view: &View<'a>, user: Id) -> Vec<Entitlement<'a>> {
+    let mut found = naming(view, Principal::user(user));
     let mut paths: HashMap<Id, Path> = HashMap::default();
     for (relation, space) in [
         (Relation::Membership, Space::Organization),

@@ -207,7 +207,7 @@ pub enum Export {
     #[command(after_help = examples!("permlog export ocsf --after 1200 --output changes.jsonl"))]
     Ocsf(ReportArgs<{ Kind::ExportOcsf as usize }>),
     /// The state at a moment, as events that load into an empty store
-    #[command(after_help = examples!("permlog export state --as-of 2025-06-30 | permlog --store copy append -"))]
+    #[command(after_help = examples!("permlog export state --as-of 2025-06-30 | permlog --store copy append - --backfill"))]
     State(ReportArgs<{ Kind::ExportState as usize }>),
 }
 

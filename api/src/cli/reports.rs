@@ -91,6 +91,12 @@ pub fn run(context: &Context, Chosen { kind, values, output }: Chosen) -> Result
     };
     let (format, service) = (format.for_report(&report)?, context.service()?);
     let report = service.pin(report)?;
+    if report.values(Parameter::Dated).eq(["true"]) {
+        note("note: these events carry `at`; load them with `permlog append --backfill`");
+    }
+    if kind == Kind::Findings && !report.is(Parameter::Rules) && !report.is(Parameter::Finding) {
+        note("note: without --rules, conflicts of duties are not looked for");
+    }
     let rows = match output {
         Some(path) => save(service, &report, format, &path)?,
         None => print(context, service, &report, format)?,

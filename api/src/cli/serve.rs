@@ -65,8 +65,13 @@ pub fn run(context: &Context, args: ServeArgs) -> Result<Outcome> {
         let admin = NewToken { name: "admin".into(), scopes: vec![Scope::Admin], expires_at: None };
         match engine.wait(engine.create_token(admin, engine.options.writer_name())) {
             Ok(secret) => context.print(format_args!("The admin token, shown only this once: {secret}")),
-            // Another server on the same database was first.
-            Err(error) if error.kind() == ErrorKind::Conflict => Ok(()),
+            // Another server on the same database may have been first.
+            Err(error) if error.kind() == ErrorKind::Conflict => {
+                tracing::warn!(
+                    "no admin token was made, since one named admin exists; `permlog token create` makes others"
+                );
+                Ok(())
+            }
             Err(error) => Err(error),
         }
     })

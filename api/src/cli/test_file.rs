@@ -156,6 +156,10 @@ fn check_answer(service: &dyn Service, mut question: Map<String, Value>, zone: Z
     let reasons: Vec<_> =
         texts("because").map(|step| &step["text"]).chain(texts("hints")).filter_map(Value::as_str).collect();
     let why = if reasons.is_empty() { String::new() } else { format!(" ({})", reasons.join("; ")) };
+    if answer[field] == expected[field] {
+        // A denial of what does not exist would go on passing whatever the rules become.
+        texts("hints").filter_map(Value::as_str).for_each(|hint| tracing::warn!("{text} passes, but {hint}"));
+    }
     let wrong = expected.iter().find(|(name, value)| answer[name.as_str()] != **value);
     Ok(wrong.map(|(name, value)| format!("{text}: expected {name} {value}, got {}{why}", answer[name])))
 }

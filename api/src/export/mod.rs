@@ -1,5 +1,6 @@
 //! Rows as files: the formats, the manifest that goes with a file, and its verification.
 
+mod former_names;
 mod manifest;
 mod reread;
 mod table;

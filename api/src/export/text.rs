@@ -67,6 +67,11 @@ fn needs_guard(text: &str) -> bool {
             || text.trim_start_matches(|c: char| c == '\'' || c.is_whitespace()).starts_with(FORMULA_STARTS))
 }
 
+/// The text that a CSV cell was written for.
+pub fn unguarded(cell: &str) -> &str {
+    cell.strip_prefix('\'').filter(|text| needs_guard(text)).unwrap_or(cell)
+}
+
 fn write_csv(cells: &[Cell<'_>], out: &mut Vec<u8>) {
     for cell in cells {
         match *cell {

@@ -1,7 +1,6 @@
 //! `verify --report`: a file against its manifest, and both against the store.
 
 use std::{
-    collections::HashSet,
     fs::File,
     io::{self, BufWriter, Seek},
     path::Path,
@@ -9,11 +8,12 @@ use std::{
 };
 
 use base64::{Engine as _, prelude::BASE64_STANDARD};
-use permlog_domain::{Entry, Field, quoted};
-use permlog_store::{files, merkle::Checkpoint};
+use permlog_domain::quoted;
+use permlog_store::{Log, files, merkle::Checkpoint};
 
 use super::{
-    Format, Hashing, Manifest,
+    Hashing, Manifest,
+    former_names::FormerNames,
     manifest::{MANIFEST_VERSION, command, report_of},
     reread::{NamedRow, each_row},
     write,
@@ -41,6 +41,7 @@ pub fn verify_report(service: &dyn Service, path: &Path) -> Result<Verification>
     let mut verification = Verification::new();
     verification.add("manifest", check_manifest(&manifest, &report));
     verification.add("checkpoint", finding(check_anchor(service, &manifest, &report))?);
+    verification.add("coverage", finding(check_coverage(service, &report))?);
     let sha256 = File::open(&file).and_then(|mut file| {
         let mut hashing = Hashing::new(io::sink());
         io::copy(&mut file, &mut hashing).map(|_| hashing.sha256())
@@ -102,6 +103,27 @@ fn check_anchor(service: &dyn Service, manifest: &Manifest, report: &Report) -> 
     }
 }
 
+/// A position may cut the log short of the report's time, on purpose or because history was loaded later.
+fn check_coverage(service: &dyn Service, report: &Report) -> Result<Verdict> {
+    let (position, mut later) = (report.position.unwrap_or(0), 0);
+    let Some(last) = report.last_time().filter(|_| report.kind.log() == Log::Events) else {
+        return Ok(Ok(format!("it ends at position {position}")));
+    };
+    let rest = Report::log().with("after", &position.to_string())?.with("as_of", &last.to_string())?;
+    service.rows(&service.pin(rest)?, &mut |_: &[Cell<'_>]| {
+        later += 1;
+        Ok(())
+    })?;
+    if later == 0 {
+        return Ok(Ok(format!("it saw every event that took effect by {last}")));
+    }
+    let warning = format!(
+        "the report stops at position {position}, and leaves out {later} later entries of the log that took effect by {last}"
+    );
+    tracing::warn!("{warning}; make it again without --position");
+    Ok(Ok(format!("NOT THE WHOLE PERIOD: {warning}")))
+}
+
 fn check_rows(
     service: &dyn Service,
     manifest: &Manifest,
@@ -109,101 +131,65 @@ fn check_rows(
     (file, sha256): (&Path, &str),
 ) -> Result<Verdict> {
     let temporary = |cause| Error::io("use a temporary file", cause);
-    let (report, mut again) = (service.pin(report)?, tempfile::tempfile().map_err(temporary)?);
-    let mut out = Hashing::new(BufWriter::new(&mut again));
-    let rows = write(&report, report.columns(), manifest.format, &mut out, |sink| service.rows(&report, sink))?;
-    let (is_same, counted) = (out.sha256() == sha256, rows == manifest.rows);
-    let miscounted = format!("the manifest counts {} rows, and the store gives {rows}", manifest.rows);
-    if is_same {
-        return Ok(if counted {
-            Ok(format!("the store gives the same {rows} rows, byte for byte"))
-        } else {
-            Err(miscounted)
-        });
+    let open = || File::open(file).map_err(|cause| Error::io(format_args!("read {}", file.display()), cause));
+    let report = service.pin(report)?;
+    let make_again = |names: &FormerNames| {
+        let mut again = tempfile::tempfile().map_err(temporary)?;
+        let mut out = Hashing::new(BufWriter::new(&mut again));
+        let rows = write(&report, report.columns(), manifest.format, &mut out, |sink| {
+            names.rows_with_them(service, &report, sink)
+        })?;
+        let is_same = out.sha256() == sha256;
+        again.rewind().map_err(temporary).map(|()| (rows, is_same, again))
+    };
+    let mut names = FormerNames::default();
+    let (mut rows, mut is_same, mut again) = make_again(&names)?;
+    if !is_same {
+        names = FormerNames::read(service, &report, open()?, manifest.format)?;
     }
-    again.rewind().map_err(temporary)?;
-    let given = File::open(file).map_err(|cause| Error::io(format_args!("read {}", file.display()), cause))?;
-    Ok(match compare(given, again, manifest.format, &renamed_since(service, manifest.position)?) {
-        Err(difference) => Err(difference),
-        // The state has a row for each profile, so those that are gone are missing from the count.
-        Ok(unnamed) if manifest.rows != rows + if report.kind.is_export() { unnamed } else { 0 } => Err(miscounted),
-        Ok(0) if manifest.version == env!("CARGO_PKG_VERSION") => {
-            Err("the rows are right, but something around them has been changed".to_owned())
+    if names.count() > 0 {
+        (rows, is_same, again) = make_again(&names)?;
+    }
+    let same = format!("the store gives the same {rows} rows, byte for byte");
+    Ok(match names.count() {
+        _ if !is_same => Err(first_difference(open()?, again, manifest)),
+        _ if rows != manifest.rows => {
+            Err(format!("the manifest counts {} rows, and the store gives {rows}", manifest.rows))
         }
-        Ok(0) => Ok(format!("the store gives the same {rows} rows")),
-        Ok(unnamed) => Ok(format!(
-            "the store gives the same {rows} rows, except for {unnamed} names that were changed or erased since and cannot be checked"
-        )),
+        0 => Ok(same),
+        users => {
+            Ok(format!("{same}; only the names of {users} of its users, changed or erased since, cannot be checked"))
+        }
     })
 }
 
-/// The users whose profile at this position is no longer kept.
-fn renamed_since(service: &dyn Service, position: u64) -> Result<HashSet<String>> {
-    let changes = Report::log().with("kind", "user_profile_set")?.with("kind", "user_profile_erased")?;
-    let mut users = HashSet::new();
-    service.rows(&service.pin(changes.with("after", &position.to_string())?)?, &mut |cells: &[Cell<'_>]| {
-        if let Some(Cell::Text(line)) = cells.last() {
-            users.extend(Entry::from_line(line)?.event.text(Field::User).map(str::to_owned));
-        }
-        Ok(())
-    })?;
-    Ok(users)
-}
-
-/// Takes out of a row the names that the store no longer has, and counts them.
-fn drop_former_names(row: &mut NamedRow, format: Format, renamed: &HashSet<String>) -> u64 {
-    if format != Format::Table {
-        return u64::from(is_about(row, renamed) && row.remove("user_name").is_some());
-    }
-    let former =
-        |cell: &String| cell.split_once(" (").map(|(user, _)| user.to_owned()).filter(|user| renamed.contains(user));
-    // A table has the name in brackets after the id, in its first or second column.
-    row.iter_mut()
-        .filter(|(column, _)| matches!(column.as_str(), "column 1" | "column 2"))
-        .filter_map(|(_, cell)| former(cell).map(|user| *cell = user))
-        .count() as u64
-}
-
-fn is_about(row: &NamedRow, users: &HashSet<String>) -> bool {
-    // CSV guards an id such as `-1` with an apostrophe.
-    row.get("user").is_some_and(|user| users.contains(user) || users.contains(user.trim_start_matches('\'')))
-}
-
-/// Whether it is the line that an export of the state had for a profile that is gone.
-fn is_former_profile(row: &NamedRow, renamed: &HashSet<String>) -> bool {
-    row.get("event").is_some_and(|event| event == "user_profile_set")
-        && !row.contains_key("position")
-        && is_about(row, renamed)
-}
-
-/// The first difference, or how many names had to be passed over.
-fn compare(given: File, right: File, format: Format, renamed: &HashSet<String>) -> Result<u64, String> {
-    let show = |row: &NamedRow| serde_json::json!(row).to_string();
-    std::thread::scope(|scope| {
+fn first_difference(given: File, right: File, manifest: &Manifest) -> String {
+    let (format, show) = (manifest.format, |row: &NamedRow| serde_json::json!(row).to_string());
+    let difference = std::thread::scope(|scope| {
         let [(given, reading), (right, _)] = [given, right].map(|file| {
             let (sender, rows) = mpsc::sync_channel(1024);
             (rows, scope.spawn(move || each_row(file, format, &mut |row| Ok(sender.send(row)?))))
         });
-        let (mut number, mut unnamed) = (0, 0);
-        while let Ok(mut found) = given.recv() {
-            number += 1;
-            if is_former_profile(&found, renamed) {
-                unnamed += 1;
-                continue;
-            }
-            unnamed += drop_former_names(&mut found, format, renamed);
+        let mut number = 1;
+        while let Ok(found) = given.recv() {
             match right.recv() {
-                Ok(expected) if expected == found => {}
+                Ok(expected) if expected == found => number += 1,
                 Ok(expected) => {
-                    return Err(format!("row {number} is {}, and the store gives {}", show(&found), show(&expected)));
+                    return format!("row {number} is {}, and the store gives {}", show(&found), show(&expected));
                 }
-                Err(_) => return Err(format!("row {number} has been added: {}", show(&found))),
+                Err(_) => return format!("row {number} has been added: {}", show(&found)),
             }
         }
         match (reading.join(), right.recv()) {
-            (Ok(Ok(())), Err(_)) => Ok(unnamed),
-            (Ok(Ok(())), Ok(expected)) => Err(format!("row {} is missing: {}", number + 1, show(&expected))),
-            _ => Err(format!("row {} cannot be read as {}", number + 1, format.name())),
+            (Ok(Ok(())), Err(_)) => {
+                "the file has been changed or saved again, though its rows read the same".to_owned()
+            }
+            (Ok(Ok(())), Ok(expected)) => format!("row {number} is missing: {}", show(&expected)),
+            _ => format!("row {number} cannot be read as {}", format.name()),
         }
-    })
+    });
+    match manifest.version.as_str() {
+        env!("CARGO_PKG_VERSION") => difference,
+        version => format!("{difference}; the manifest names permlog {}, so try that version too", quoted(version)),
+    }
 }

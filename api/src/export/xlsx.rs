@@ -128,7 +128,6 @@ impl<'a> Workbook<'a> {
             ("Rows", rows.to_string()),
             ("Sheets of rows", self.sheets.to_string()),
             ("Times", "UTC".to_owned()),
-            ("Made by", format!("permlog {}", env!("CARGO_PKG_VERSION"))),
             ("To make it again", command(self.report, Format::Xlsx, None)),
             ("To check it", "permlog verify --report MANIFEST, with the manifest that came with this file".to_owned()),
         ]);

@@ -31,7 +31,7 @@ use crate::{
     AsOf, Error, ErrorKind, Report, Result, Row,
     engine::Published,
     progress::Progress,
-    report::{Cell, FILTERS, Kind},
+    report::{Cell, Kind, Parameter},
 };
 
 /// The longest pause: it bounds how late an expiry or a revoked token is noticed.
@@ -211,11 +211,14 @@ impl Step {
     }
 }
 
+/// Not groups and units: who is in them changes, and the feed would then depend on when it is read.
+const FILTERS: [Parameter; 4] = [Parameter::User, Parameter::Type, Parameter::Record, Parameter::Action];
+
 struct Filters;
 
 impl IntoParams for Filters {
     fn into_params(_: impl Fn() -> Option<path::ParameterIn>) -> Vec<path::Parameter> {
-        document(FILTERS.iter().copied())
+        document(FILTERS)
     }
 }
 
@@ -230,7 +233,7 @@ pub async fn access(State(app): State<App>, caller: Auditor, headers: HeaderMap,
         pairs.iter().find(|(name, _)| name != "after" && !FILTERS.iter().any(|filter| filter.name() == name))
     {
         return Err(Problem::bad_request(format!(
-            "this feed has no parameter {name:?}; it takes after, user, group, unit, type, record and action"
+            "this feed has no parameter {name:?}; it takes after, user, type, record and action"
         )));
     }
     let (report, [after]) = described(Kind::Diff, pairs, ["after"])?;
@@ -243,9 +246,14 @@ pub async fn access(State(app): State<App>, caller: Auditor, headers: HeaderMap,
 fn follow_access(feed: &mut Feed, report: &Report, mut step: Step) -> Result<()> {
     let engine = feed.app.engine.clone();
     feed.mark(step)?;
-    let mut expiries: BTreeSet<Timestamp> = engine.published().index.view(step.last).expiries().collect();
+    let last_event = engine.wait(engine.moment(&AsOf::position(step.last.position.into())))?;
+    let mut expiries: BTreeSet<Timestamp> = last_event.0.index.view(last_event.1).expiries().collect();
+    // When access last changed. A step starts there, so that a backfill after it keeps its own times.
+    let mut changed_at = last_event.1.time;
+    drop(last_event);
     loop {
-        let began = Instant::now();
+        let (began, pending) = (Instant::now(), expiries.split_off(&step.last.time.plus_micros(1)));
+        changed_at = std::mem::replace(&mut expiries, pending).into_iter().fold(changed_at, Timestamp::max);
         send_changes(feed, report, step)?;
         // A feed of a whole type may be costly; it leaves at least half the time to others.
         std::thread::sleep(began.elapsed().min(TICK));
@@ -259,13 +267,13 @@ fn follow_access(feed: &mut Feed, report: &Report, mut step: Step) -> Result<()>
         // Events of one instant count together, so a step never ends between them.
         let far =
             published.index.time_of(step.last.position.saturating_add(EVENTS_PER_STEP)).filter(|time| *time < now.time);
-        let last = far.map_or(now, |time| published.index.moment(time.max(step.last.time), now.position));
-        step = Step { first: step.last, last, sent: 0 };
+        let last = far.map_or(now, |time| published.index.moment(time.max(changed_at), now.position));
+        step = Step { first: Moment::new(step.last.position, changed_at), last, sent: 0 };
         engine.each_entry((u64::from(step.first.position) + 1, last.position.into()), false, |entry| {
+            changed_at = changed_at.max(entry.at);
             expiries.extend(entry.event.until());
             Ok(())
         })?;
-        expiries = expiries.split_off(&last.time.plus_micros(1));
     }
 }
 

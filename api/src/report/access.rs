@@ -88,7 +88,7 @@ pub fn entitlements(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
                 Cell::Text(held.space.prefix()),
                 Cell::Text(view.name_of(held.space, held.id)),
                 view.label_of(held.space, held.id).into(),
-                held.rights.map(|rights| rights.word()).into(),
+                held.rights.into(),
                 Cell::Text(if via.is_some() { "inherited" } else { "direct" }),
                 via.as_deref().into(),
                 frame.period.index.time_of(held.since).into(),

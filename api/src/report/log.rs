@@ -1,6 +1,7 @@
 //! The events themselves: searched, exported as they were hashed, or made anew from a state.
 
-use permlog_domain::{Entry, Event, Field, Kind, Options, Space, State, Timestamp, recreate};
+use permlog_domain::{Entry, Event, Field, Kind, Options, Position, Space, State, Timestamp, recreate};
+use permlog_projections::Moment;
 
 use super::{Cell, Column, Parameter, Sink, frame::Frame, rows::columns};
 use crate::{Error, Result};
@@ -45,9 +46,17 @@ fn names_type(event: &Event, type_name: &str) -> bool {
         || (type_name == "capability" && event.kind == Kind::CapabilitySet)
 }
 
+/// Also by deleting a record above it.
+fn deletes(frame: &Frame<'_>, entry: &Entry, record: &str) -> bool {
+    let exists = |position: u64| {
+        frame.period.index.view(Moment::new(position as Position, entry.at)).find(Space::Record, record).is_some()
+    };
+    entry.event.kind == Kind::RecordDeleted && exists(entry.position - 1) && !exists(entry.position)
+}
+
 /// Whether an event passes the report's filters.
-pub fn is_chosen(frame: &Frame<'_>, event: &Event) -> bool {
-    let (report, state) = (frame.report, frame.view());
+pub fn is_chosen(frame: &Frame<'_>, entry: &Entry) -> bool {
+    let (report, state, event) = (frame.report, frame.view(), &entry.event);
     let owned_by_users = |record: &str| owner_space(&state, record) == Some(Space::User);
     let is_capability = |resource: &str| {
         resource.strip_prefix("capability:").is_some_and(|name| event.text(Field::Capability) == Some(name))
@@ -57,7 +66,9 @@ pub fn is_chosen(frame: &Frame<'_>, event: &Event) -> bool {
         && report.admits(Parameter::ApprovedBy, |approver| event.text(Field::ApprovedBy) == Some(approver))
         && report.admits(Parameter::Ticket, |ticket| event.text(Field::Ticket) == Some(ticket))
         && report.admits(Parameter::User, |user| event.names_user(user, owned_by_users))
-        && report.admits(Parameter::Record, |record| event.names_record(record) || is_capability(record))
+        && report.admits(Parameter::Record, |record| {
+            event.names_record(record) || is_capability(record) || deletes(frame, entry, record)
+        })
         && report.admits(Parameter::Group, |group| names_group(event, group))
         && report.admits(Parameter::Unit, |unit| names_unit(&state, event, unit))
         && report.admits(Parameter::Type, |type_name| names_type(event, type_name))
@@ -85,7 +96,7 @@ pub fn each_in_period(frame: &Frame<'_>, mut visit: impl FnMut(Entry) -> Result<
 }
 
 pub fn events(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
-    each_in_period(frame, |entry| if is_chosen(frame, &entry.event) { log_row(&entry, sink) } else { Ok(()) })
+    each_in_period(frame, |entry| if is_chosen(frame, &entry) { log_row(&entry, sink) } else { Ok(()) })
 }
 
 pub fn log_row(entry: &Entry, sink: &mut dyn Sink) -> Result<()> {
@@ -120,9 +131,14 @@ pub fn lines(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
 }
 
 pub fn state(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
-    let mut emit = |event: Event| sink.row(&[Cell::Text(&event.to_json())]);
+    let at = frame.report.values(Parameter::Dated).eq(["true"]).then_some(frame.period.last.time);
+    let mut emit = |mut event: Event| {
+        event.at = at;
+        sink.row(&[Cell::Text(&event.to_json())])
+    };
     recreate(&frame.view(), &mut emit)?;
-    let profiles = frame.engine.wait(frame.engine.store.profiles(None))?;
+    let mut profiles = frame.engine.wait(frame.engine.store.profiles(None))?;
+    profiles.sort_by(|a, b| a.user.cmp(&b.user));
     for profile in profiles.into_iter().filter(|profile| profile.position <= frame.period.last.position.into()) {
         let event = Event::new(Kind::UserProfileSet).with(Field::User, profile.user.as_str());
         let parts = Field::PROFILE.iter().zip([&profile.name, &profile.username, &profile.email]);

@@ -9,6 +9,7 @@ mod log;
 mod ocsf;
 mod origins;
 mod parameters;
+mod pin;
 mod rows;
 mod rules;
 mod sorter;
@@ -16,13 +17,13 @@ mod sorter;
 use chrono::{DateTime, Utc};
 use frame::Frame;
 pub use log::log_row;
-pub use parameters::{FILTERS, Parameter};
+pub use parameters::Parameter;
 use permlog_domain::{Refusal, Timestamp, When, Zone, choose_from, quoted};
 use permlog_store::Log;
 pub(crate) use rows::columns;
 pub use rows::{Cell, Column, Row, Shape, Shown, Sink};
 
-use crate::{AsOf, Error, Result, engine::Engine, progress::Progress};
+use crate::{AsOf, Result, engine::Engine, progress::Progress};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -191,63 +192,6 @@ impl Report {
 }
 
 impl Engine {
-    /// The same report with absolute times and a position, so that it gives the same rows for ever.
-    pub async fn pin(&self, mut report: Report) -> Result<Report> {
-        if report.as_of.is_some() && (report.from.is_some() || report.to.is_some()) {
-            return Err(Error::invalid("give either a moment (as-of) or a period (from and to), not both"));
-        }
-        let (zone, head) = (report.zone, self.current_head().await?);
-        let size = head.size(report.kind.log());
-        if let Some(position) = report.position.filter(|position| *position > size) {
-            let log = report.kind.log().name();
-            return Err(Error::invalid(format!(
-                "position {position} is past the end of the {log}, which is at {size}"
-            )));
-        }
-        let asked = |time| AsOf { time, zone, position: report.position, min_position: None };
-        let end = match report.kind {
-            Kind::Log | Kind::Decisions | Kind::ExportLog | Kind::ExportJournal | Kind::ExportOcsf => {
-                let through = report.as_of.take().map(|as_of| as_of.last(zone).plus_micros(1));
-                report.to = through.or(report.to.map(|to| to.end(zone))).map(When::Instant);
-                size
-            }
-            Kind::Period | Kind::Findings if report.as_of.is_none() => {
-                let last = report.to.map(|to| match to {
-                    When::Instant(end) => When::Instant(end.plus_micros(-1)),
-                    date => date,
-                });
-                let (published, moment) = self.moment(&asked(last)).await?;
-                report.to = Some(When::Instant(moment.time.plus_micros(1)));
-                published.position()
-            }
-            Kind::Diff => {
-                // So that a change at the first midnight counts as a change of that day.
-                if let Some(date @ When::Date(_)) = report.from {
-                    report.from = Some(When::Instant(date.start(zone).plus_micros(-1)));
-                }
-                let (published, moment) = self.moment(&asked(report.to)).await?;
-                report.to = Some(When::Instant(moment.time));
-                published.position()
-            }
-            _ => {
-                let (published, moment) = self.moment(&asked(report.as_of)).await?;
-                report.as_of = Some(When::Instant(moment.time));
-                published.position()
-            }
-        };
-        report.from = report.from.map(|from| When::Instant(from.start(zone)));
-        report.position.get_or_insert(end);
-        self.check_filters(&report)?;
-        let range = report.time_range();
-        if range.start > range.end {
-            let (from, to) = (range.start, range.end);
-            return Err(Error::invalid(format!(
-                "the period starts ({from}) after it ends ({to}); give the earlier time first"
-            )));
-        }
-        Ok(report)
-    }
-
     /// Fails if a filter names what the log has never named.
     pub fn check_filters(&self, report: &Report) -> Result<()> {
         Frame::new(self, report, &self.published().index, &Progress::default()).map(drop)

@@ -18,7 +18,7 @@ const GROUP_MANAGEMENT: Class = (3006, "Group Management");
 
 pub fn export(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
     let origin = &frame.engine.store.identity().origin;
-    log::each_in_period(frame, |entry| match log::is_chosen(frame, &entry.event) {
+    log::each_in_period(frame, |entry| match log::is_chosen(frame, &entry) {
         true => sink.row(&[Cell::Text(&ocsf(&entry, origin)?.to_string())]),
         false => Ok(()),
     })

@@ -31,11 +31,12 @@ pub enum Parameter {
     AllChanges,
     Finding,
     Rules,
+    Dated,
 }
 
 use Parameter as P;
 
-pub const FILTERS: &[Parameter] = &[P::User, P::Group, P::Unit, P::Type, P::Record, P::Action];
+const FILTERS: &[Parameter] = &[P::User, P::Group, P::Unit, P::Type, P::Record, P::Action];
 
 impl Parameter {
     pub fn name(self) -> &'static str {
@@ -65,6 +66,7 @@ impl Parameter {
             P::AllChanges => "all_changes",
             P::Finding => "finding",
             P::Rules => "rules",
+            P::Dated => "dated",
         }
     }
 
@@ -77,8 +79,8 @@ impl Parameter {
             P::Tz => ("ZONE", "The IANA time zone of bare dates"),
             P::Position => ("N", "See only the first N entries"),
             P::User => ("ID", "Only this user; each filter may be given several times"),
-            P::Group => ("ID", "Only this group, and those in it or in a group below it"),
-            P::Unit => ("ID", "Only this unit, and those in it or in a unit below it"),
+            P::Group => ("ID", "Only the users in or below this group; in a log, the events that name it"),
+            P::Unit => ("ID", "Only the users in or below this unit; in a log, the events that name it"),
             P::Type => ("TYPE", "Only records of this type"),
             P::Record => ("TYPE:ID", "Only this record or capability"),
             P::Action => ("ACTION", "Only this action"),
@@ -97,6 +99,10 @@ impl Parameter {
             P::Finding => {
                 ("KIND", "Only conflict, self_granted, super_user, cascade_only, disabled_with_grants or backfilled")
             }
+            P::Dated => (
+                "true|false",
+                "Give each event the moment as `at`, for a backfill [default: if a grant has expired since]",
+            ),
             P::Rules => ("FILE", "Separation-of-duties rules, as JSON"),
         }
     }
@@ -118,7 +124,7 @@ impl Parameter {
             P::After | P::Before | P::Position if value.parse::<u64>().is_err() => {
                 refuse!("{name} must be a whole number from 0, not {}", quoted(value))
             }
-            P::NewestFirst | P::Brief | P::AllChanges | P::Allowed if value.parse::<bool>().is_err() => {
+            P::NewestFirst | P::Brief | P::AllChanges | P::Allowed | P::Dated if value.parse::<bool>().is_err() => {
                 refuse!("{name} must be true or false, not {}", quoted(value))
             }
             P::Finding if !FINDINGS.contains(&value) => {
@@ -162,7 +168,7 @@ impl Kind {
                 (&[P::From, P::To, P::Caller, P::Allowed, P::Id, P::After, P::Before, P::NewestFirst], FILTERS)
             }
             Self::ExportLog | Self::ExportJournal => (&[P::After], &[]),
-            Self::ExportState => (&[P::AsOf], &[]),
+            Self::ExportState => (&[P::AsOf, P::Dated], &[]),
         };
         [own, filters, &[P::Position, P::Tz]].concat()
     }
@@ -208,7 +214,7 @@ impl Report {
         fixed.into_iter().filter_map(|(parameter, value)| Some((parameter, value?))).chain(choices).collect()
     }
 
-    pub(super) fn values(&self, parameter: Parameter) -> impl Iterator<Item = &str> + Clone {
+    pub(crate) fn values(&self, parameter: Parameter) -> impl Iterator<Item = &str> + Clone {
         self.choices.iter().filter(move |(given, _)| *given == parameter).map(|(_, value)| value.as_str())
     }
 

@@ -95,6 +95,11 @@ impl Remote {
         }
         let response = request.send().map_err(|failure| {
             let cause = std::iter::successors(failure.source(), |cause| (*cause).source()).last();
+            if failure.is_builder() {
+                return Error::invalid(
+                    "these filters and rules are too long for a URL; split them over several reports",
+                );
+            }
             let cause = cause.map_or_else(|| "no reply".to_owned(), ToString::to_string);
             match failure.is_connect() {
                 true => Error::new(
@@ -266,7 +271,13 @@ impl Service for Remote {
         struct Answers {
             answers: Vec<Box<RawValue>>,
         }
-        let asked: Vec<_> = questions.iter().flatten().map(Query::to_json).collect();
+        // The server would refuse the whole batch for one such question.
+        let is_limited = questions.iter().flatten().any(Query::needs_audit) && !self.may_audit()?;
+        let lacking = Refusal("as_of, position, explain and names need a token with the scope audit; use one".into());
+        let permitted = |query: &&Query<'_>| !(is_limited && query.needs_audit());
+        let questions = questions.iter().map(|question| Some(question.as_ref()?).filter(permitted).ok_or(&lacking));
+        let questions: Vec<Result<_, &Refusal>> = questions.collect();
+        let asked: Vec<_> = questions.iter().flatten().map(|query| query.to_json()).collect();
         let Answers { answers } = self.fetch(self.post(&["query", "batch"], &json!({ "questions": asked })))?;
         let (mut answers, mut errors) = (answers.iter(), 0);
         for question in questions {

@@ -165,3 +165,32 @@ fn an_interrupted_export_leaves_no_file() {
         files()
     );
 }
+
+#[test]
+fn a_changed_name_excuses_no_other_change() {
+    let cli = Cli::with_demo();
+    cli.run(&format!("{MARCH} --output r.jsonl")).ok();
+    cli.run(&format!("{MARCH} --output r.csv")).ok();
+    cli.append(&[json!({"event": "user_profile_erased", "user": "john"})]);
+    forge(&cli, "r.jsonl", |lines| {
+        lines.push(r#"{"user":"john","action":"delete","event":"user_profile_set"}"#.into())
+    });
+    cli.run("verify --report r.jsonl.manifest.json").exits(1).says("has been added");
+    // A forged column, with the true one after it under the same name.
+    forge(&cli, "r.csv", |lines| {
+        lines
+            .iter_mut()
+            .enumerate()
+            .for_each(|(row, line)| line.insert_str(0, if row == 0 { "user," } else { "ceo," }));
+    });
+    cli.run("verify --report r.csv.manifest.json").exits(1).says("has been changed");
+}
+
+#[test]
+fn a_position_that_cuts_the_period_short_is_pointed_out() {
+    let cli = Cli::with_demo();
+    for (position, coverage) in [(181, "leaves out 2 later entries"), (183, "it saw every event")] {
+        cli.run(&format!("report period --from 2025-07-01 --to 2025-09-30 --position {position} --output r.csv")).ok();
+        cli.run("verify --report r.csv.manifest.json").ok().says(coverage);
+    }
+}

@@ -54,7 +54,10 @@ fn a_periods_dates_are_read_in_the_zone_and_its_end_is_exclusive() {
     assert_eq!(rows(&cli, &format!("{sofia} --to 2025-03-03T14:00:00Z"), &["user"]), [""; 0]);
     assert_eq!(rows(&cli, &format!("{sofia} --to 2025-03-03T14:05:00Z"), &["until"]), ["null"]);
     cli.run("report period --from 2025-04-01 --to 2025-03-01").fails_with("after it ends");
-    cli.run("report period --to 2999-01-01").fails_with("in the future");
+    cli.run("diff --from 2025-03-02 --to 2025-03-01").fails_with("after it ends");
+    for command in ["report period --to", "log --to", "log --as-of", "decisions --to"] {
+        cli.run(&format!("{command} 2999-01-01")).fails_with("in the future");
+    }
 }
 
 #[test]
@@ -129,7 +132,8 @@ fn each_kind_of_finding_is_found() {
         ["priya null 2025-08-04T09:00 2025-08-16T00:00"]
     );
     assert_eq!(found("--finding conflict --rules duties.json --user priya --from 2025-08-16"), [""; 0]);
-    assert_eq!(found("--finding self_granted"), ["maria null 2025-05-10T22:41 null"]);
+    assert_eq!(found("--finding self_granted --from 2025-02-01"), ["maria null 2025-05-10T22:41 null"]);
+    cli.run("report findings --finding conflict").fails_with("--rules");
     assert_eq!(found("--finding super_user"), ["maria page:site 2025-05-10T22:41 2025-05-12T08:15"]);
     assert_eq!(
         found("--finding cascade_only --as-of 2025-12-01T00:00:00Z"),
@@ -150,9 +154,11 @@ fn widening_ones_own_role_is_self_granted_and_creating_ones_own_record_is_not() 
         json!({"event": "record_created", "record": "account:new", "organization": "harbor", "owner": "john", "actor": "john"}),
         json!({"event": "role_permission_set", "role": "sales-rep", "type": "account", "action": "delete", "level": "user", "actor": "john"}),
         json!({"event": "role_granted", "role": "approver", "to": "user:noor", "actor": "maria", "approved_by": "noor"}),
+        json!({"event": "role_created", "role": "empty"}),
+        json!({"event": "role_granted", "role": "empty", "to": "group:authors", "actor": "kenji", "approved_by": "omar"}),
     ]);
     let found = rows(&cli, "report findings --finding self_granted --from 2026-01-01", &["user", "event"]);
-    assert_eq!(found, ["john role_permission_set", "noor role_granted"]);
+    assert_eq!(found, ["john role_permission_set", "noor role_granted", "kenji role_granted"]);
 }
 
 #[test]
@@ -231,4 +237,43 @@ fn a_test_file_passes_fails_or_is_refused() {
     cli.write("empty.json", r#"{"events": []}"#);
     cli.run("test empty.json").fails_with("expects nothing");
     assert!(!cli.path("store").exists());
+}
+
+#[test]
+fn a_cascade_power_that_came_and_went_is_found_and_so_is_the_deletion() {
+    let cli = Cli::with_demo();
+    let quote =
+        |at, owner| json!({"event": "record_updated", "record": "project:sonar-quote", "owner": owner, "at": at});
+    let deletion = json!({"event": "record_deleted", "record": "project:sonar", "at": "2025-12-15"});
+    cli.append(&[quote("2025-12-10", "sofia"), quote("2025-12-12", "john"), deletion]);
+    assert_eq!(
+        rows(&cli, "report findings --finding cascade_only", &["user", "from", "until", "event"]),
+        [
+            "sofia 2025-02-18T09:00 2025-12-10T00:00 record_created",
+            "sofia 2025-12-12T00:00 2025-12-15T00:00 record_updated"
+        ]
+    );
+    assert_eq!(
+        rows(&cli, "log --record project:sonar-quote --from 2025-12-13", &["event", "record"]),
+        ["record_deleted project:sonar"]
+    );
+}
+
+#[test]
+fn entitlements_have_the_rules_and_view_levels_that_name_a_user() {
+    let cli = Cli::with_demo();
+    let rule = |action, effect| json!({"event": "permission_set", "record": "page:site", "to": "user:visitor", "action": action, "effect": effect});
+    let level = json!({"event": "view_level_set", "level": "guests", "members": ["user:visitor"]});
+    cli.append(&[rule("core.admin", "allow"), rule("core.edit", "deny"), level]);
+    let held = rows(&cli, "report entitlements --user visitor", &["kind", "id", "rights"]);
+    assert_eq!(held, ["view_level guests null", "record page:site core.admin"]);
+}
+
+#[test]
+fn a_state_with_a_grant_that_has_expired_since_loads_as_a_backfill() {
+    let (cli, copy) = (Cli::with_demo(), Cli::new());
+    copy.pipe("append - --backfill", cli.run("export state --as-of 2025-08-10").ok().stdout).ok();
+    copy.run("check priya approve invoice:1002 --as-of 2025-08-10").ok();
+    copy.run("check priya approve invoice:1002").exits(1);
+    Cli::new().pipe("append -", cli.run("export state --as-of 2025-09-01").ok().stdout).ok();
 }

@@ -30,7 +30,9 @@ fn history() -> Vec<Value> {
     events.extend((0..UNITS).map(|unit| json!({"event": "business_unit_created", "unit": unit, "organization": "o", "parent": unit.checked_sub(1)})));
     for level in ["user", "business_unit", "division"] {
         events.push(json!({"event": "role_created", "role": level}));
-        events.push(json!({"event": "role_permission_set", "role": level, "type": "lead", "action": "view", "level": level}));
+        events.push(
+            json!({"event": "role_permission_set", "role": level, "type": "lead", "action": "view", "level": level}),
+        );
     }
     for (user, role) in (0..USERS).zip(["user", "business_unit", "division"].into_iter().cycle()) {
         events.push(json!({"event": "user_created", "user": user}));
@@ -41,7 +43,9 @@ fn history() -> Vec<Value> {
     let lead = |kind, number, owner| json!({"event": kind, "record": format!("lead:{number}"), "organization": "o", "owner": owner});
     events.extend((0..RECORDS).map(|number| lead("record_created", number, random.usize(..USERS))));
     let mut days = vec![events];
-    days.extend(REASSIGNED.map(|count| (0..count).map(|_| lead("record_updated", random.usize(..RECORDS), random.usize(..USERS))).collect()));
+    days.extend(REASSIGNED.map(|count| {
+        (0..count).map(|_| lead("record_updated", random.usize(..RECORDS), random.usize(..USERS))).collect()
+    }));
     days[3].push(json!({"event": "business_unit_moved", "unit": 2, "parent": null}));
     let dated = |(number, events): (usize, Vec<Value>)| {
         events.into_iter().map(move |mut event| {
@@ -54,7 +58,8 @@ fn history() -> Vec<Value> {
 
 fn checked(store: &Library, number: usize) -> BTreeSet<Access> {
     let view = store.view(AsOf::time(day(number)));
-    let pairs = (0..USERS).flat_map(|user| (0..RECORDS).map(move |record| (user.to_string(), format!("lead:{record}"))));
+    let pairs =
+        (0..USERS).flat_map(|user| (0..RECORDS).map(move |record| (user.to_string(), format!("lead:{record}"))));
     let allowed = pairs.filter(|(user, resource)| view.check(Check::new(user, "view", resource)));
     allowed.map(|(user, resource)| Access { user, action: "view".into(), resource }).collect()
 }
@@ -68,13 +73,19 @@ fn lists_periods_and_diffs_from_a_snapshot_agree_with_single_checks() {
     let spans = store.rows(Report::period(day(0), day(9)), span_in);
     for (number, allowed) in expected.iter().enumerate() {
         assert!(store.access(AsOf::time(day(number))).iter().eq(allowed), "day {number}");
-        let covering = spans.iter().filter(|span| span.from <= day(number) && span.until.is_none_or(|until| until > day(number)));
+        let covering =
+            spans.iter().filter(|span| span.from <= day(number) && span.until.is_none_or(|until| until > day(number)));
         assert!(BTreeSet::from_iter(covering.map(|span| &span.access)).into_iter().eq(allowed), "day {number}");
     }
     for (number, [before, after]) in expected.array_windows().enumerate() {
-        let mut changes = store.rows(Report::diff(day(number), day(number + 1)), |row| (access_in(row), row.text("change") == Some("gained")));
+        let mut changes = store.rows(Report::diff(day(number), day(number + 1)), |row| {
+            (access_in(row), row.text("change") == Some("gained"))
+        });
         changes.sort();
         assert!(!changes.is_empty());
-        assert_eq!(changes, Vec::from_iter(before.symmetric_difference(after).map(|access| (access.clone(), after.contains(access)))));
+        assert_eq!(
+            changes,
+            Vec::from_iter(before.symmetric_difference(after).map(|access| (access.clone(), after.contains(access))))
+        );
     }
 }

@@ -3,7 +3,7 @@
 use std::{borrow::Cow, fmt, marker::PhantomData};
 
 use axum::extract::{FromRequest, Request};
-use permlog_domain::{Refusal, When};
+use permlog_domain::{Refusal, When, limits::MAX_ID_BYTES, refuse};
 use serde::{
     Deserialize, Deserializer,
     de::{MapAccess, Visitor, value::MapAccessDeserializer},
@@ -94,6 +94,9 @@ pub struct Context {
 
 impl Context {
     pub fn as_of(&self) -> Result<AsOf, Refusal> {
+        for (text, name) in [(&self.as_of, "context.as_of"), (&self.organization, "context.organization")] {
+            bounded(text.as_deref().unwrap_or_default(), name)?;
+        }
         schema::as_of(self.as_of.as_deref(), self.position, self.min_position)
             .map_err(|refusal| Refusal(format!("in context.as_of, {refusal}")))
     }
@@ -195,7 +198,15 @@ pub struct Parts<'a> {
 }
 
 fn needed<'a>(text: Option<&'a Str<'a>>, name: &str) -> Result<&'a str, Refusal> {
-    text.map(|text| text.0.as_ref()).ok_or_else(|| Refusal(format!("the request has no {name}; add it")))
+    bounded(&text.ok_or_else(|| Refusal(format!("the request has no {name}; add it")))?.0, name)
+}
+
+/// A batch repeats its defaults in every answer and journal entry, so a long one would be multiplied.
+fn bounded<'a>(text: &'a str, name: &str) -> Result<&'a str, Refusal> {
+    if text.len() > MAX_ID_BYTES {
+        refuse!("{name} is over {MAX_ID_BYTES} bytes long, which no id is; shorten it");
+    }
+    Ok(text)
 }
 
 impl<'a> Parts<'a> {

@@ -53,6 +53,7 @@ fn unknown_fields_are_ignored_and_malformed_requests_are_400() {
         ("action", json!({"name": 1})),
         ("resource", json!({"type": "account"})),
         ("context", json!({"as_of": "yesterday"})),
+        ("context", json!({"organization": "x".repeat(2000)})),
     ] {
         send("application/json", with(good.clone(), name, value).to_string()).is(400);
     }

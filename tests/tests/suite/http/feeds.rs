@@ -85,3 +85,12 @@ fn revoking_its_token_ends_a_feed() {
     served.append(&[user("secret")]);
     assert_eq!(Vec::from_iter(feed.map(|(_, data)| data["status"].clone())), [401]);
 }
+
+#[test]
+fn a_backfill_reaches_an_open_feed_with_its_own_times() {
+    let served = Served::demo(&[]);
+    let feed = follow(&served, &served.admin, "/v1/feed/access?record=invoice:1001&action=approve", "");
+    served.append(&[json!({"event": "role_granted", "role": "approver", "to": "user:noor", "at": "2025-12-10", "until": "2025-12-11"})]);
+    let times = Vec::from_iter(feed.take(2).map(|(_, change)| change["at"].clone()));
+    assert_eq!(times, ["2025-12-10T00:00:00.000000Z", "2025-12-12T00:00:00.000000Z"]);
+}

@@ -72,6 +72,9 @@ fn a_remote_append_keeps_its_places_and_its_conditions() {
     Cli::on(&served.server.url, None).run("log").fails_with("PERMLOG_TOKEN");
     let checker = Cli::on(&served.server.url, Some(&served.token("shop", "check")));
     checker.run("check a b c:d").exits(1).says("DENIED");
+    let who = json!({"ask": "who", "action": "view", "resource": "c:d"});
+    let answers = checker.pipe("query -", lines(&[super::with(who.clone(), "position", 1), who])).exits(2).json_lines();
+    assert!(answers[0]["error"].is_string() && answers[1]["users"] == json!([]), "{answers:?}");
     checker.run("log").fails_with("lacks the scope audit");
 }
 
