@@ -83,9 +83,12 @@ pub struct StoredToken {
 
 #[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(deny_unknown_fields)]
+#[schema(examples(json!({"name": "shop", "scopes": ["check"]})))]
 pub struct NewToken {
     /// The `writer` of what it appends.
+    #[schema(min_length = 1)]
     pub name: String,
+    #[schema(min_items = 1)]
     pub scopes: Vec<Scope>,
     #[schema(value_type = Option<String>, format = DateTime)]
     pub expires_at: Option<Timestamp>,

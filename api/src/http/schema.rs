@@ -159,6 +159,7 @@ impl PartialSchema for Event {
 }
 
 #[derive(ToSchema)]
+#[schema(examples(json!({"events": [{"event": "role_granted", "role": "approver", "to": "user:noor", "ticket": "IT-900"}]})))]
 pub struct Commit {
     events: Vec<Event>,
     /// Store them only if the log has exactly this many events.

@@ -34,6 +34,12 @@ impl FromRequest<App> for JsonText {
     }
 }
 
+fn example() -> serde_json::Value {
+    serde_json::json!({
+        "subject": {"type": "user", "id": "john"}, "action": {"name": "view"}, "resource": {"type": "account", "id": "northwind"},
+    })
+}
+
 /// Text that is borrowed from the body unless it has escapes.
 #[derive(Deserialize)]
 pub struct Str<'a>(#[serde(borrow)] pub Cow<'a, str>);
@@ -108,6 +114,7 @@ impl Context {
 }
 
 #[derive(Deserialize, ToSchema)]
+#[schema(examples(json!(example())))]
 pub struct Evaluation<'a> {
     #[serde(borrow, default, deserialize_with = "object")]
     subject: Option<Entity<'a>>,
@@ -135,6 +142,7 @@ pub struct EvaluationOptions {
 
 /// The top-level subject, action, resource and context stand in where an evaluation has none.
 #[derive(Deserialize, ToSchema)]
+#[schema(examples(json!(example())))]
 pub struct Evaluations<'a> {
     #[serde(borrow, default, deserialize_with = "object")]
     subject: Option<Entity<'a>>,
@@ -168,6 +176,7 @@ pub struct PageRequest {
 
 /// Without a `page.limit`, the results are whole.
 #[derive(Deserialize, ToSchema)]
+#[schema(examples(json!(example())))]
 pub struct Search<'a> {
     #[serde(borrow, default, deserialize_with = "object")]
     subject: Option<Entity<'a>>,
