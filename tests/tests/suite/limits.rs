@@ -104,7 +104,7 @@ fn a_line_that_never_ends() {
 }
 
 #[test]
-#[ignore = "minutes in a debug build"]
+#[ignore = "needs a release build in PERMLOG_BINARY"]
 fn a_line_larger_than_the_memory() {
     check_endless_lines(1 << 30);
 }
@@ -128,7 +128,7 @@ fn a_decision_too_long_for_the_journal_is_refused() {
 }
 
 #[test]
-#[ignore = "minutes in a debug build"]
+#[ignore = "needs a release build in PERMLOG_BINARY"]
 fn the_events_in_a_commit_and_the_action_names_in_a_log() {
     let cli = Cli::new();
     let capped = r#"prlimit --data=4000000000 --cpu=900 "$BINARY" append -"#;
