@@ -138,6 +138,9 @@ pub fn write_whole<T>(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<T
         let message = format!("{} is not a plain file; name a file, or leave the name out to print", path.display());
         return Err(Error::invalid(message));
     }
+    if permlog_store::embedded::is_part_of_a_store(path) {
+        return Err(Error::invalid(format!("{} is part of a store; name a file elsewhere", path.display())));
+    }
     let partial = files::partial_for(path).map_err(|cause| failure(cause.kind().into()))?;
     let mut out = io::BufWriter::new(partial.as_file());
     let outcome = fill(&mut out)?;

@@ -17,6 +17,16 @@ const LOCK: &str = "lock";
 const CREATING: &str = "creating";
 const KEY: &str = "signing.key";
 
+/// Whether a path names one of the files that a store's folder is made of.
+pub fn is_part_of_a_store(path: &Path) -> bool {
+    let is_part = |part: &Path| {
+        let names = [MANIFEST, LOCK, CREATING, KEY, "witness", "profiles", "snapshot", "sled"];
+        names.iter().any(|name| part.ends_with(name)) && files::folder_of(part).join(MANIFEST).exists()
+    };
+    let folder = files::folder_of(path).canonicalize().unwrap_or_default();
+    folder.join(path.file_name().unwrap_or_default()).ancestors().any(is_part)
+}
+
 /// How to wait for a folder that another command holds.
 #[derive(Clone, Copy)]
 pub struct Patience {

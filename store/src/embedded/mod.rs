@@ -17,7 +17,7 @@ use std::{
 use async_trait::async_trait;
 use database::{Commit, Database};
 use folder::Folder;
-pub use folder::Patience;
+pub use folder::{Patience, is_part_of_a_store};
 use permlog_domain::{Text, Timestamp};
 use profiles::Profiles;
 use recovery::recover;

@@ -194,3 +194,14 @@ fn a_position_that_cuts_the_period_short_is_pointed_out() {
         cli.run("verify --report r.csv.manifest.json").ok().says(coverage);
     }
 }
+
+#[test]
+fn no_output_replaces_a_file_of_the_store() {
+    let cli = Cli::with_demo();
+    for command in
+        ["backup store/witness", "log --output store/sled/db", "export log --output store/sled/../signing.key"]
+    {
+        cli.run(command).fails_with("is part of a store");
+    }
+    cli.run("verify").ok();
+}
