@@ -143,7 +143,7 @@ impl Engine {
 
     fn verify_settings(&self) -> Result<Result<String, String>> {
         let count = self.wait(self.store.settings(""))?.len();
-        Ok(Ok(format!("{count} tokens and idempotency keys can be read")))
+        Ok(Ok(format!("tokens and idempotency keys can be read ({count})")))
     }
 
     fn verify_key(&self) -> Result<Result<String, String>> {

@@ -4,21 +4,17 @@
 //! the inverted indexes propose the records that may be allowed, and only those are followed. Memory is one
 //! user's candidates.
 
-use foldhash::HashMap;
 use permlog_domain::{Class, Id, Standing, Timestamp};
 
 use super::{
     Access, Cause, Period, Scope,
-    chances::{self, Chances, Stretch},
-    footprint,
+    chances::{Chances, Stretch},
+    narrowing::Narrowing,
 };
 use crate::{
     Moment,
     lists::{by_name, candidate_members, distinct},
 };
-
-/// Past this many touched records, following every user's candidates is cheaper than finding each record's users.
-const MOST_TOUCHED: usize = 500;
 
 /// A longest unbroken span of one access.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,31 +101,16 @@ fn courses<E>(
 ) -> Result<(), E> {
     let view = period.index.view(period.last);
     let (users, rights) = (scope.users(&view), scope.rights(period));
-    let mut touched: HashMap<Class, Option<Vec<Id>>> = HashMap::default();
-    let narrowings: Vec<_> = (rights.iter())
-        .map(|&(class, action)| match scope.members_of(class) {
-            Some(chosen) => Some((true, members_by_user(period, class, action, &chosen))),
-            None if changes_only && users.len() > 1 => {
-                let touched = touched.entry(class).or_insert_with(|| footprint::touched(period, class, MOST_TOUCHED));
-                touched.as_ref().map(|touched| (false, members_by_user(period, class, action, touched)))
-            }
-            None => None,
-        })
-        .collect();
+    let narrowings = Narrowing::for_rights(period, scope, &rights, changes_only && users.len() > 1);
     let (mut flips, mut chances) = (Vec::new(), Chances::new(*period, users.len()));
     for (done, &user) in users.iter().enumerate() {
         progress(done, users.len())?;
         for (&(class, action), narrowing) in rights.iter().zip(&narrowings) {
-            if narrowing.as_ref().is_some_and(|(chosen, by_user)| *chosen && !by_user.contains_key(&user)) {
+            if matches!(narrowing, Narrowing::Chosen(by_user) if !by_user.contains_key(&user)) {
                 continue;
             }
             let epochs = epochs(period, user, class, action);
-            let members = match narrowing {
-                Some((chosen, by_user)) if *chosen || epochs.len() == 1 => {
-                    by_user.get(&user).cloned().unwrap_or_default()
-                }
-                _ => candidates(period, &epochs, class),
-            };
+            let members = narrowing.members(user, epochs.len() == 1, || candidates(period, &epochs, class));
             for (member, _) in by_name(&view, class.space(), &members) {
                 let access = Access { user, action, class, member };
                 let allowed_at_first = follow(period, &epochs, member, chances.of(access), &mut flips);
@@ -163,22 +144,6 @@ fn candidates(period: &Period<'_>, epochs: &Epochs, class: Class) -> Vec<Id> {
         });
     }
     members
-}
-
-/// For each user, those of `members` that they may be allowed at some moment.
-fn members_by_user(period: &Period<'_>, class: Class, action: Id, members: &[Id]) -> HashMap<Id, Vec<Id>> {
-    let mut by_user: HashMap<Id, Vec<Id>> = HashMap::default();
-    for &member in members {
-        period.walk(None, true, |view| {
-            for user in chances::candidates(view, class, action, member) {
-                let members = by_user.entry(user).or_default();
-                if members.last() != Some(&member) {
-                    members.push(member);
-                }
-            }
-        });
-    }
-    by_user
 }
 
 /// Fills `flips`, and returns whether the member is allowed at the period's first moment. Outside the `stretches`

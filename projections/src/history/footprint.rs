@@ -5,8 +5,8 @@ use permlog_domain::{Class, Id, Options, Relation, Space, State, groups::units_a
 use super::{Period, steps::WatchedView};
 use crate::lists::is_of_type;
 
-/// The records or capabilities of a class for which a fact on their side changes, unless there are over `most`.
-pub fn touched(period: &Period<'_>, class: Class, most: usize) -> Option<Vec<Id>> {
+/// The records or capabilities of a class for which a fact on their side changes, by id. `None` if all may be affected.
+pub fn touched(period: &Period<'_>, class: Class) -> Option<Vec<Id>> {
     let view = period.index.view(period.last);
     let Class::Records(type_id) = class else {
         let granting_changes = |id: &Id| period.touches(|view| view.sources(Relation::Capability, *id).for_each(drop));
@@ -24,9 +24,7 @@ pub fn touched(period: &Period<'_>, class: Class, most: usize) -> Option<Vec<Id>
         return None;
     }
     let records = (0..view.count(Space::Record)).filter(|id| is_of_type(&view, *id, type_id));
-    let touched: Vec<Id> =
-        records.filter(|id| period.touches(|view| read_record_side(view, options, *id))).take(most + 1).collect();
-    (touched.len() <= most).then_some(touched)
+    Some(records.filter(|id| period.touches(|view| read_record_side(view, options, *id))).collect())
 }
 
 /// Reads every fact that a standing's verdict on this record may read, besides types and the group tree.

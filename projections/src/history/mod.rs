@@ -7,6 +7,7 @@ mod access;
 mod chances;
 mod footprint;
 mod holdings;
+mod narrowing;
 mod scope;
 mod steps;
 
