@@ -67,8 +67,8 @@ pub async fn around(State(app): State<App>, request: Request, next: Next) -> Res
     let (started, method) = (Instant::now(), request.method().clone());
     let (route, id) = (request.extensions().get::<MatchedPath>().cloned(), request.headers().get(REQUEST_ID).cloned());
     let route = route.as_ref().map_or("other", MatchedPath::as_str);
-    let permit = app.requests.try_acquire();
-    let mut response = match permit.is_ok() || matches!(route, "/healthz" | "/metrics") {
+    let permit = (!matches!(route, "/healthz" | "/metrics")).then(|| app.requests.try_acquire());
+    let mut response = match permit.as_ref().is_none_or(Result::is_ok) {
         true => next.run(request).await,
         false => Problem::new(
             StatusCode::SERVICE_UNAVAILABLE,

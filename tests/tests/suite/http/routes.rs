@@ -164,7 +164,8 @@ fn limits_on_body_batch_concurrency_and_time() {
     let _open = served.server.request("GET", "/v1/feed/events", &served.admin).send().unwrap();
     assert_eq!(served.get("/v1/feed/events").is(429).headers["retry-after"], "1");
     let _held = [begin_question(&served, "{}"), begin_question(&served, "{}")];
-    eventually("the server is full", || (served.post("/v1/query", &john_views()).status == 503).then_some(()));
+    wait_for_running(&served, 2);
+    served.post("/v1/query", &john_views()).is(503);
     served.server.get("/healthz", "").is(200);
 
     let impatient = Served::demo(&["--timeout", "1", "--report-timeout", "0"]);
@@ -176,7 +177,7 @@ fn limits_on_body_batch_concurrency_and_time() {
 fn a_shutdown_answers_what_is_under_way() {
     let (mut served, question) = (Served::demo(&[]), john_views().to_string());
     let mut stream = begin_question(&served, &question);
-    wait_for_running(&served, 2);
+    wait_for_running(&served, 1);
     let _feed = served.server.request("GET", "/v1/feed/events", &served.admin).send().unwrap();
     let address = served.server.url.replace("http://", "");
     let finishing = std::thread::spawn(move || {
