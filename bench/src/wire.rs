@@ -133,6 +133,6 @@ pub async fn drive(
         }
         anyhow::Ok(())
     };
-    try_join_all(connections.iter_mut().map(|connection| send(connection))).await?;
+    try_join_all(connections.iter_mut().map(send)).await?;
     Ok(Load { requests: next.get() as u64, time: began.elapsed(), p99: percentile(&mut latencies.take(), 99) })
 }

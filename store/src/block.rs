@@ -43,6 +43,27 @@ fn decode<'a, T: Deserialize<'a>>(input: &mut &'a [u8]) -> Option<T> {
     Some(value)
 }
 
+/// Reads some fields of a stored type. bincode's own traits take the same bytes as serde's, and are faster.
+#[inline]
+fn decode_part<'a, T: bincode::BorrowDecode<'a, ()>>(input: &mut &'a [u8]) -> Option<T> {
+    let (value, used) = bincode::borrow_decode_from_slice(input, CONFIG.with_limit::<MAX_PAYLOAD_BYTES>()).ok()?;
+    *input = &input[used..];
+    Some(value)
+}
+
+/// Passes over a [`StoredValue`], and gives its text if it is one.
+#[inline]
+fn text_or_skip<'a>(input: &mut &'a [u8]) -> Option<Option<&'a str>> {
+    const TEXT_VARIANT: u8 = 2;
+    match input.split_first()? {
+        (&TEXT_VARIANT, text) => {
+            *input = text;
+            decode_part(input).map(Some)
+        }
+        _ => decode::<StoredValue<'_>>(input).map(|_| None),
+    }
+}
+
 /// A byte string. Plain `&[u8]` would be written a byte at a time.
 #[derive(Deserialize)]
 struct Bytes<'a>(&'a [u8]);
@@ -201,14 +222,11 @@ impl Block {
         self.read(|rest| {
             let mut backfilled = None;
             (self.first..=self.last()).try_for_each(|position| {
-                let stored: StoredEvent<'_> = decode(rest)?;
-                backfilled = stored.stamp.map(|stamp| stamp.backfilled).or(backfilled);
-                let mut origin = Origin::new(Kind::from_code(stored.kind)?, backfilled?);
-                for (code, value) in &stored.fields {
-                    origin.note(
-                        Field::from_code(*code)?,
-                        if let StoredValue::Text(text) = value { Some(text) } else { None },
-                    );
+                let (stamp, _, kind, fields): (Option<([u8; 16], i64, &str, bool)>, i64, u8, u64) = decode_part(rest)?;
+                backfilled = stamp.map(|(.., backfilled)| backfilled).or(backfilled);
+                let mut origin = Origin::new(Kind::from_code(kind)?, backfilled?);
+                for _ in 0..fields {
+                    origin.note(Field::from_code(decode_part(rest)?)?, text_or_skip(rest)?);
                 }
                 visit(position, origin);
                 Some(())
@@ -342,6 +360,20 @@ mod tests {
             Block::from_bytes(Log::Events, 5, hex::decode(golden).unwrap()).unwrap().entries().unwrap(),
             sample()
         );
+    }
+
+    #[test]
+    fn origins_are_those_of_the_entries() {
+        let mut entries = sample();
+        entries[0].event.set(Field::Actor, "ann");
+        entries[0].event.set(Field::Source, Value::map([("file", "a.csv")]));
+        entries[1].event.set(Field::Ticket, "T".repeat(300));
+        entries[1].backfilled = false;
+        let mut expected = entries.iter().map(|entry| (entry.position, Origin::of(entry)));
+        block_of(&entries)
+            .each_origin(|position, origin| assert_eq!(Some((position, origin)), expected.next()))
+            .unwrap();
+        assert_eq!(expected.next(), None);
     }
 
     #[test]

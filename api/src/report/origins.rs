@@ -21,6 +21,9 @@ pub fn evidence(entry: &Entry) -> &'static str {
     EVIDENCE[evidence_number(&Origin::of(entry))]
 }
 
+/// Few enough that they stay in the processor's cache.
+const RECENT_TEXTS: usize = 1024;
+
 /// Texts by number. One that was added lately keeps its number, so those that recur are mostly held once.
 struct Texts {
     all: String,
@@ -33,7 +36,7 @@ struct Texts {
 
 impl Texts {
     fn new() -> Self {
-        Self { all: String::new(), ends: vec![0], recent: vec![0; 1 << 16], hasher: RandomState::default() }
+        Self { all: String::new(), ends: vec![0], recent: vec![0; RECENT_TEXTS], hasher: RandomState::default() }
     }
 
     /// 0 stands for none.
@@ -44,7 +47,7 @@ impl Texts {
 
     fn number(&mut self, text: Option<&str>) -> u32 {
         let Some(text) = text else { return 0 };
-        let slot = usize::from(self.hasher.hash_one(text) as u16);
+        let slot = self.hasher.hash_one(text) as usize % RECENT_TEXTS;
         if self.get(self.recent[slot]) != Some(text) {
             self.all.push_str(text);
             self.recent[slot] = self.ends.len() as u32;

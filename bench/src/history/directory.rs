@@ -18,7 +18,7 @@ pub fn account_name(account: u32) -> String {
 }
 
 fn principal_name(principal: u32) -> String {
-    let kind = if principal % 2 == 0 { "user" } else { "group" };
+    let kind = if principal.is_multiple_of(2) { "user" } else { "group" };
     format!("{kind}:{kind}-{}", principal / 2)
 }
 

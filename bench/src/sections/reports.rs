@@ -21,16 +21,18 @@ impl Run<'_> {
     pub(super) fn reports(&mut self) -> Result<()> {
         let (log, mut rng) = (self.open("store")?, self.rng(Section::Reports));
         let questions: Vec<_> =
-            Model::ALL.iter().flat_map(|model| self.history.present_questions(*model, 3, &mut rng)).collect();
+            Model::ALL.iter().flat_map(|model| self.history.present_questions(*model, 2, &mut rng)).collect();
         self.years(&log, "user", questions.iter().map(|question| &question.user_name))?;
         self.years(&log, "record", questions.iter().map(|question| &question.resource))?;
         drop(log);
 
-        let users = if self.history.size == crate::history::Size::TenTimes { 10 } else { 100 };
-        let users: Vec<String> = (0..users).flat_map(|user| ["--user".to_owned(), user_name(user)]).collect();
+        // About as many rows at each size, since a user's rows grow with the store.
+        let users = |usual: u32| (usual * 1000 / self.history.size.of(1000)).min(self.history.users());
         let (from, to) = (rfc3339(LAST_YEAR), rfc3339(END));
-        let rate = self.csv_rate(&["report", "period", "--from", &from, "--to", &to], &users)?;
-        self.table.limit("CSV rows of `report period`, from start to exit", rate, PerSecond(1e6));
+        let period = self.csv_rate(&["report", "period", "--from", &from, "--to", &to], users(40))?;
+        self.table.limit("CSV rows of `report period`", period, PerSecond(1e6));
+        let access = self.csv_rate(&["report", "access", "--brief", "--as-of", &from], users(300))?;
+        self.table.limit("CSV rows of `report access --brief`", access, PerSecond(1e6));
         Ok(())
     }
 
@@ -57,7 +59,8 @@ impl Run<'_> {
         timed(|| Ok(self.runtime.block_on(log.report(report, 0, |rows, _| *rows += 1))?))
     }
 
-    fn csv_rate(&self, report: &[&str], filters: &[String]) -> Result<Figure> {
+    fn csv_rate(&self, report: &[&str], users: u32) -> Result<Figure> {
+        let filters = (0..users).flat_map(|user| ["--user".to_owned(), user_name(user)]);
         let mut command = self.cli(self.path("store")).command(report);
         command.args(filters).args(["--format", "csv"]).stdout(Stdio::piped());
         let (lines, time) = timed(|| {

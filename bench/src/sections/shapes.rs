@@ -12,7 +12,7 @@ use crate::{
 
 const MINUTE: Time = 60_000_000;
 
-/// `user` may do `action` on `resource` from each odd one of `flips` to the next, and `others` may then too.
+/// `user` may do `action` on `resource` from each odd one of `flips` to the next.
 struct Probe {
     user: &'static str,
     action: &'static str,
@@ -75,7 +75,7 @@ impl Run<'_> {
     }
 }
 
-/// An organization whose members may view the deals of their division.
+/// An organization, and a role that may view deals at this level.
 fn sales_team(file: &mut EventFile, level: &str) {
     file.push("organization_created", format_args!(r#""organization":"company""#));
     file.push("type_defined", format_args!(r#""type":"deal","model":"ownership","owner":"user""#));

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     Moment,
-    lists::{by_name, candidate_members, distinct},
+    lists::{by_name, candidate_members, distinct, prefetched},
 };
 
 /// A longest unbroken span of one access.
@@ -111,7 +111,8 @@ fn courses<E>(
             }
             let epochs = epochs(period, user, class, action);
             let members = narrowing.members(user, epochs.len() == 1, || candidates(period, &epochs, class));
-            for (member, _) in by_name(&view, class.space(), &members) {
+            let members: Vec<Id> = by_name(&view, class.space(), &members).map(|(member, _)| member).collect();
+            for member in prefetched(&members, |member| period.index.view(period.first).prefetch_record(member)) {
                 let access = Access { user, action, class, member };
                 let allowed_at_first = follow(period, &epochs, member, chances.of(access), &mut flips);
                 if allowed_at_first || !flips.is_empty() {

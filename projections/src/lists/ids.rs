@@ -48,10 +48,9 @@ fn bitmap(ids: &[Id]) -> Vec<u64> {
     bits
 }
 
-/// The ids that pass a test. `prefetch` is given each a little earlier.
-pub(crate) fn passing(ids: &[Id], prefetch: impl Fn(Id), test: impl Fn(Id) -> bool) -> impl Iterator<Item = Id> {
-    let runs = ids.chunks(16).inspect(move |run| run.iter().for_each(|id| prefetch(*id)));
-    runs.flatten().copied().filter(move |id| test(*id))
+/// The ids, each of which `prefetch` is given a little earlier.
+pub(crate) fn prefetched(ids: &[Id], prefetch: impl Fn(Id)) -> impl Iterator<Item = Id> {
+    ids.chunks(16).inspect(move |run| run.iter().for_each(|id| prefetch(*id))).flatten().copied()
 }
 
 /// The ids with their names, in the order of the names' bytes.

@@ -11,9 +11,9 @@ pub(crate) mod ownership;
 pub(crate) mod owning_groups;
 
 use foldhash::HashSet;
+use ids::among;
 pub use ids::by_name;
-use ids::{among, passing};
-pub(crate) use ids::{distinct, except};
+pub(crate) use ids::{distinct, except, prefetched};
 use permlog_domain::{
     Class, Entity, Id, IdSet, Options, Principal, Relation, Space, Standing, State, Target, filing::Bucket, groups,
     models::ownership::TypeOptions, organization_filter,
@@ -63,7 +63,7 @@ pub fn who<'a>(view: &View<'a>, action: &str, resource: &str, organization: Opti
     let possible = distinct(except(possible, &users));
     users.retain(|user| view.entity(Space::User, *user).is_some_and(|user| !user.is(Entity::DISABLED)));
     let allows = |user| Standing::of(view, user, target.class(), action, organization).allows(view, &target);
-    users.extend(passing(&possible, |user| groups::prefetch_principals(view, user), allows));
+    users.extend(prefetched(&possible, |user| groups::prefetch_principals(view, user)).filter(|user| allows(*user)));
     by_name(view, Space::User, &users).map(|(_, name)| name).collect()
 }
 
@@ -80,7 +80,9 @@ pub fn actions<'a>(view: &View<'a>, user: &str, resource: &str, organization: Op
 /// The records or capabilities that a standing allows, by ascending id.
 pub fn allowed_members(view: &View<'_>, class: Class, standing: &Standing) -> Vec<Id> {
     let Candidates { mut certain, possible } = candidate_members(view, class, standing);
-    certain.extend(passing(&distinct(possible), |id| view.prefetch_record(id), |id| standing.allows_member(view, id)));
+    certain.extend(
+        prefetched(&distinct(possible), |id| view.prefetch_record(id)).filter(|id| standing.allows_member(view, *id)),
+    );
     distinct(certain)
 }
 

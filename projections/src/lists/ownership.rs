@@ -7,7 +7,7 @@ use permlog_domain::{
     models::ownership::{Standing, TypeOptions, seats},
 };
 
-use super::{Candidates, distinct, everybody, passing, role_holders};
+use super::{Candidates, distinct, everybody, prefetched, role_holders};
 use crate::{View, view::Watcher};
 
 /// The records that a standing allows, in terms of their fields.
@@ -91,7 +91,7 @@ pub fn users(
         };
         let prefetch = |user| view.prefetch_links(Relation::Membership, user);
         match view.is_exact() {
-            true => found.certain.extend(passing(&distinct(users), prefetch, allows)),
+            true => found.certain.extend(prefetched(&distinct(users), prefetch).filter(|user| allows(*user))),
             false => found.possible.extend(users),
         }
     };

@@ -26,6 +26,7 @@ mod postgres;
 mod properties;
 mod refusals;
 mod reports;
+mod restless_records;
 mod sync;
 mod sync_property;
 mod syscalls;
