@@ -84,6 +84,9 @@ pub fn serve(
     args: ServeArgs,
     prepare: impl FnOnce(&Arc<Engine>, &str) -> Result<()>,
 ) -> Result<Outcome> {
+    // The allocator asks for huge pages. Half-used ones would double the memory of a process that stays.
+    #[cfg(target_os = "linux")]
+    let _ = rustix::thread::disable_transparent_huge_pages(true);
     let options = Options { max_staleness: Duration::from_millis(args.max_staleness.into()), ..context.options(true) };
     let engine = context.runtime.block_on(Engine::open(&Location::parse(store)?, options))?;
     super::terminal::clear_progress();

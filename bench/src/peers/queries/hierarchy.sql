@@ -2,7 +2,7 @@
 SELECT EXISTS (
   SELECT FROM active a, article x, category_level p
   WHERE a.usr = :user AND @a AND x.id = :record AND @x AND p.category = x.category
-    AND ARRAY[x.level, p.level] <@ (0 || ARRAY(
+    AND arraycontained(ARRAY[x.level, p.level], 0 || ARRAY(
       SELECT m.level FROM user_group g, level_member m WHERE g.usr = :user AND @g AND m.grp = g.grp AND @m)));
 
 -- check edit
