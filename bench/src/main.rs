@@ -27,7 +27,7 @@ pub struct Arguments {
     /// With both `usual` and `ten-times`, the two are compared
     #[arg(long, value_delimiter = ',', default_value = "usual")]
     size: Vec<Size>,
-    /// Runs only these sections
+    /// Runs only these sections [default: all; at ten times the size, load, checks, lists and http]
     #[arg(long, value_delimiter = ',', value_name = "SECTION")]
     only: Vec<Section>,
     /// Measures permlog alone
@@ -51,9 +51,12 @@ pub struct Arguments {
 }
 
 fn measure(arguments: &Arguments) -> Result<()> {
-    let chosen = |section: &&Section| arguments.only.is_empty() || arguments.only.contains(section);
     let mut scaling = Vec::new();
     for size in &arguments.size {
+        let chosen = |section: &&Section| match arguments.only.as_slice() {
+            [] => *size != Size::TenTimes || section.is_about_size(),
+            only => only.contains(section),
+        };
         let mut run = Run::prepare(arguments, *size)?;
         for section in Section::value_variants().iter().filter(chosen) {
             run.section(*section)?;

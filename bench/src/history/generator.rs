@@ -83,10 +83,15 @@ pub fn generate(size: Size, seed: u64, path: &Path) -> io::Result<History> {
     let (imported, events) = (generator.file.events, u64::from(size.of(1_000_000)));
     let mean_step = (END - START - 2 * DAY) / (events - imported) as Time;
     generator.file.now = START + DAY;
-    while generator.file.events < events {
+    // The last ones come one at a time, so that the count is exact: ten million is also the most that a commit holds.
+    let mixed = events - 100;
+    while generator.file.events < mixed {
         generator.file.step = generator.rng.i64(1..2 * mean_step);
         generator.change();
-        generator.grow_to((generator.file.events - imported) as f64 / (events - imported) as f64);
+        generator.grow_to((generator.file.events - imported) as f64 / (mixed - imported) as f64);
+    }
+    while generator.file.events < events {
+        generator.update_record();
     }
     Ok(History { events: generator.file.finish()?, ..generator.history })
 }

@@ -15,10 +15,10 @@ use crate::{
 };
 
 /// A scan costs about the same whatever is asked, so a few tell its time.
-const SCANS: usize = 4;
+const SCANS: usize = 3;
 /// Each is tried on the first questions, and the faster one is measured.
 const PLAN_MODES: [&str; 2] = ["force_generic_plan", "force_custom_plan"];
-const TRIAL_QUESTIONS: usize = 20;
+const TRIAL_QUESTIONS: usize = 15;
 
 #[derive(Clone, Copy, PartialEq)]
 enum List {
@@ -35,7 +35,7 @@ impl List {
 impl Run<'_> {
     pub(super) fn lists(&mut self) -> Result<()> {
         self.load_postgres()?;
-        let (log, mut rng, count) = (self.open("store")?, self.rng(Section::Lists), self.history.size.repeats(300));
+        let (log, mut rng, count) = (self.open("store")?, self.rng(Section::Lists), self.history.size.repeats(200));
         for model in Model::ALL {
             self.load_cedar(model)?;
             for list in [List::What, List::Who] {

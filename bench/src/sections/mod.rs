@@ -49,6 +49,12 @@ pub enum Section {
     Cluster,
 }
 
+impl Section {
+    pub fn is_about_size(self) -> bool {
+        matches!(self, Self::Load | Self::Checks | Self::Lists | Self::Http)
+    }
+}
+
 /// A figure that ten times the size may multiply only so much.
 pub struct Scaling {
     pub work: String,
