@@ -43,6 +43,9 @@ fn decode<'a, T: Deserialize<'a>>(input: &mut &'a [u8]) -> Option<T> {
     Some(value)
 }
 
+/// The fields of a [`StoredStamp`].
+type StampParts<'a> = ([u8; 16], i64, &'a str, bool);
+
 /// Reads some fields of a stored type. bincode's own traits take the same bytes as serde's, and are faster.
 #[inline]
 fn decode_part<'a, T: bincode::BorrowDecode<'a, ()>>(input: &mut &'a [u8]) -> Option<T> {
@@ -222,7 +225,7 @@ impl Block {
         self.read(|rest| {
             let mut backfilled = None;
             (self.first..=self.last()).try_for_each(|position| {
-                let (stamp, _, kind, fields): (Option<([u8; 16], i64, &str, bool)>, i64, u8, u64) = decode_part(rest)?;
+                let (stamp, _, kind, fields): (Option<StampParts<'_>>, i64, u8, u64) = decode_part(rest)?;
                 backfilled = stamp.map(|(.., backfilled)| backfilled).or(backfilled);
                 let mut origin = Origin::new(Kind::from_code(kind)?, backfilled?);
                 for _ in 0..fields {
