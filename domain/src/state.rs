@@ -80,9 +80,17 @@ pub trait State {
         (0..self.count(Space::Type)).filter_map(|id| Some((id, self.type_def(id)?)))
     }
 
+    /// Whether the user exists and is not disabled.
+    fn is_enabled(&self, user: Id) -> bool {
+        self.entity(Space::User, user).is_some_and(|user| !user.is(Entity::DISABLED))
+    }
+
+    fn label_id(&self, space: Space, id: Id) -> Option<Id> {
+        Some(self.links_where(Relation::Label, id, move |link| link.detail == space as Id).next()?.object)
+    }
+
     fn label(&self, space: Space, id: Id) -> Option<&str> {
-        let link = self.links_where(Relation::Label, id, move |link| link.detail == space as Id).next()?;
-        Some(self.name(Space::Label, link.object))
+        Some(self.name(Space::Label, self.label_id(space, id)?))
     }
 
     /// The existing name that a mistyped one was probably meant to be.

@@ -103,8 +103,7 @@ impl<'a, W: Watcher> View<'a, W> {
     /// A label that lives as long as the index.
     #[inline]
     pub fn label_of(&self, space: Space, id: Id) -> Option<&'a str> {
-        let link = self.links_where(Relation::Label, id, move |link| link.detail == space as Id).next()?;
-        Some(self.name_of(Space::Label, link.object))
+        Some(self.name_of(Space::Label, self.label_id(space, id)?))
     }
 
     /// When the grants that hold now expire.

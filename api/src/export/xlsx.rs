@@ -123,7 +123,7 @@ impl<'a> Workbook<'a> {
 
     fn write_about(&mut self, rows: u64) -> Result<(), XlsxError> {
         let mut facts = vec![("Report", format!("permlog {}", self.report.kind.command()))];
-        facts.extend(self.report.parameters().into_iter().map(|(parameter, value)| (parameter.name(), value)));
+        facts.extend(self.report.named_parameters());
         facts.extend([
             ("Rows", rows.to_string()),
             ("Sheets of rows", self.sheets.to_string()),

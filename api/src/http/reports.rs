@@ -201,8 +201,7 @@ fn next_cursor(mut report: Report, mut offset: u64, last_number: Option<u64>) ->
         report.set(if report.is(Parameter::NewestFirst) { "before" } else { "after" }, &last.to_string())?;
         offset = 0;
     }
-    let pairs: Vec<_> = report.parameters().into_iter().map(|(parameter, value)| (parameter.name(), value)).collect();
-    Ok(BASE64_URL_SAFE_NO_PAD.encode(json!((pairs, offset)).to_string()))
+    Ok(BASE64_URL_SAFE_NO_PAD.encode(json!((report.named_parameters(), offset)).to_string()))
 }
 
 async fn page_of(kind: Kind, app: App, caller: Auditor, pairs: Vec<(String, String)>) -> Reply {

@@ -17,6 +17,21 @@ pub struct Batching<'a> {
     pub max_bytes: usize,
 }
 
+/// Gives consecutive questions about the same moment the same view.
+#[derive(Default)]
+pub struct LastView(Option<(AsOf, View)>);
+
+impl LastView {
+    #[inline]
+    pub async fn at(&mut self, engine: &Arc<Engine>, as_of: AsOf) -> Result<&View> {
+        let last = match self.0.take_if(|(same, _)| *same == as_of) {
+            Some(last) => last,
+            None => (as_of, engine.view(&as_of).await?),
+        };
+        Ok(&self.0.insert(last).1)
+    }
+}
+
 #[derive(Default)]
 pub struct Tally {
     pub errors: usize,
@@ -40,18 +55,14 @@ impl Engine {
         batching: Batching<'_>,
         out: &mut Vec<u8>,
     ) -> Result<Tally> {
-        let (mut decisions, mut tally, mut last) = (Vec::new(), Tally::default(), None::<(AsOf, View)>);
+        let (mut decisions, mut tally, mut last) = (Vec::new(), Tally::default(), LastView::default());
         for question in questions {
             let outcome = async {
                 let query = question.as_ref().map_err(Refusal::clone)?;
                 if out.len() > batching.max_bytes {
                     refuse!("the answers so far fill a response; ask this in another request");
                 }
-                let view = match &mut last {
-                    Some((as_of, view)) if *as_of == query.as_of => view,
-                    last => &mut last.insert((query.as_of, self.view(&query.as_of).await?)).1,
-                };
-                answer_whole(query, view, &mut decisions, out).await
+                answer_whole(query, last.at(self, query.as_of).await?, &mut decisions, out).await
             };
             match outcome.await {
                 Ok(allowed) => {

@@ -214,6 +214,11 @@ impl Report {
         fixed.into_iter().filter_map(|(parameter, value)| Some((parameter, value?))).chain(choices).collect()
     }
 
+    /// [`Report::parameters`] by their names, as a URL has them.
+    pub(crate) fn named_parameters(&self) -> Vec<(&'static str, String)> {
+        self.parameters().into_iter().map(|(parameter, value)| (parameter.name(), value)).collect()
+    }
+
     pub(crate) fn values(&self, parameter: Parameter) -> impl Iterator<Item = &str> + Clone {
         self.choices.iter().filter(move |(given, _)| *given == parameter).map(|(_, value)| value.as_str())
     }

@@ -133,9 +133,7 @@ impl Remote {
     }
 
     fn report(&self, report: &Report, tail: &[&str]) -> RequestBuilder {
-        let pairs: Vec<_> =
-            report.parameters().into_iter().map(|(parameter, value)| (parameter.name(), value)).collect();
-        self.get(&[&["reports", report.kind.name()], tail].concat()).query(&pairs)
+        self.get(&[&["reports", report.kind.name()], tail].concat()).query(&report.named_parameters())
     }
 
     /// Sends the events, and gives a refusal the places that they had in the input.

@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 
 use permlog_domain::{
-    Class, Entity, Id, Relation, Space, Standing, State, Timestamp,
+    Class, Id, Relation, Space, Standing, State, Timestamp,
     groups::{Principals, units_above},
     models::hierarchy,
 };
@@ -81,7 +81,7 @@ fn has(view: &WatchedView<'_>, user: Id, holding: Holding) -> bool {
 
 fn is_super_user(view: &WatchedView<'_>, user: Id, record: Id) -> bool {
     let is_top = view.record(record).is_some_and(|record| record.parent.get().is_none());
-    let enabled = view.entity(Space::User, user).is_some_and(|user| !user.is(Entity::DISABLED));
+    let enabled = view.is_enabled(user);
     let decides = |standing: &hierarchy::Standing| standing.super_user_record.map_or(is_top, |named| named == record);
     enabled && view.types().any(|(type_id, _)| {
         let standing = Standing::of(view, user, Class::Records(type_id), permlog_domain::action::EDIT, None);

@@ -15,7 +15,7 @@ use ids::among;
 pub use ids::by_name;
 pub(crate) use ids::{distinct, except, prefetched};
 use permlog_domain::{
-    Class, Entity, Id, IdSet, Options, Principal, Relation, Space, Standing, State, Target, filing::Bucket, groups,
+    Class, Id, IdSet, Options, Principal, Relation, Space, Standing, State, Target, filing::Bucket, groups,
     models::ownership::TypeOptions, organization_filter,
 };
 
@@ -61,7 +61,7 @@ pub fn who<'a>(view: &View<'a>, action: &str, resource: &str, organization: Opti
     let Candidates { certain, possible } = candidate_users(view, &target, action, organization);
     let mut users = distinct(certain);
     let possible = distinct(except(possible, &users));
-    users.retain(|user| view.entity(Space::User, *user).is_some_and(|user| !user.is(Entity::DISABLED)));
+    users.retain(|user| view.is_enabled(*user));
     let allows = |user| Standing::of(view, user, target.class(), action, organization).allows(view, &target);
     users.extend(prefetched(&possible, |user| groups::prefetch_principals(view, user)).filter(|user| allows(*user)));
     by_name(view, Space::User, &users).map(|(_, name)| name).collect()

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use fastrand::Rng;
-use permlog_tests::Cli;
+use permlog_tests::{Cli, disk::setting};
 
 const SNAPSHOTS: u64 = 4;
 const LEVELS: [&str; 6] = ["", "none", "private", "basic", "deep", "global"];
@@ -112,7 +112,7 @@ fn access(cli: &Cli, month: u64, day: u8) -> BTreeSet<String> {
 
 #[test]
 fn the_answers_as_of_each_snapshot_are_those_of_that_snapshot_alone() {
-    let times = std::env::var("PERMLOG_FUZZ").map_or(1, |times| times.parse().unwrap());
+    let times = setting("PERMLOG_FUZZ", 1);
     for seed in 0..2 * times {
         let (mut rng, history) = (Rng::with_seed(seed), based());
         let mut snapshot = |month| {

@@ -18,8 +18,8 @@ use super::{
     query::{SMALL_BATCH_BYTES, aside},
 };
 use crate::{
-    AsOf, Result, View, journal,
-    query::{Answer, Ask, Query},
+    Result, View, journal,
+    query::{Answer, Ask, LastView, Query},
 };
 
 /// Appends the members of a reply's context.
@@ -37,8 +37,7 @@ fn write_context(out: &mut Vec<u8>, context: &Context, view: &View) {
 
 struct Evaluator<'a> {
     app: &'a App,
-    /// Evaluations that ask about the same moment see the same view.
-    last: Option<(AsOf, View)>,
+    last: LastView,
     decisions: Vec<journal::Fields>,
     decided: [u64; 2],
     out: Vec<u8>,
@@ -46,17 +45,20 @@ struct Evaluator<'a> {
 
 impl<'a> Evaluator<'a> {
     fn new(app: &'a App, count: usize) -> Self {
-        Self { app, last: None, decisions: Vec::new(), decided: [0; 2], out: Vec::with_capacity(100 * count + 20) }
+        Self {
+            app,
+            last: LastView::default(),
+            decisions: Vec::new(),
+            decided: [0; 2],
+            out: Vec::with_capacity(100 * count + 20),
+        }
     }
 
     async fn evaluate(&mut self, parts: Parts<'_>) -> Result<bool> {
         let (is_known, as_of) = (parts.has_known_types()?, parts.context.as_of()?);
         let mut query = Query::new(Ask::Check, parts.user()?, parts.action()?, parts.record()?);
         query.organization = parts.context.organization.as_deref().map(Into::into);
-        let view = match &mut self.last {
-            Some((same, view)) if *same == as_of => view,
-            last => &mut last.insert((as_of, self.app.engine.view(&as_of).await?)).1,
-        };
+        let view = self.last.at(&self.app.engine, as_of).await?;
         if !is_known {
             // No user has this id, so the journal gets a decision that replays.
             query.user = "".into();

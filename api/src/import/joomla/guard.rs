@@ -43,8 +43,7 @@ pub fn check_ids(state: &impl State, site: &Site, owned: &Owned, adopt: bool) ->
 pub fn large_losses(state: &impl State, site: &Site, tables: &Tables, owned: &Owned, is_sealed: bool) -> Vec<String> {
     let [mut users, groups, records] = [Space::User, Space::Group, Space::Record].map(|space| owned.all(state, space));
     let visitor = state.find(Space::User, &VISITOR.to_string());
-    users
-        .retain(|id| Some(*id) != visitor && state.entity(Space::User, *id).is_some_and(|it| !it.is(Entity::DISABLED)));
+    users.retain(|id| Some(*id) != visitor && state.is_enabled(*id));
     let gone =
         |space, ids: &[Id]| (ids.len(), ids.iter().filter(|id| !site.holds(space, state.name(space, **id))).count());
     // Links are counted net, since moving people between groups is no sign of a cut.

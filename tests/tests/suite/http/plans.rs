@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use permlog_tests::{
     Cli, Postgres,
+    disk::setting,
     histories::{MODELS, Script, USERS},
 };
 use serde_json::{Value, json};
@@ -138,7 +139,7 @@ fn compare_at(served: &Served, databases: &mut Databases, position: u64) -> usiz
 
 #[test]
 fn a_plan_selects_exactly_what_is_listed() {
-    let seeds = std::env::var("PERMLOG_PLAN_SEEDS").map_or(3, |seeds| seeds.parse().unwrap());
+    let seeds = setting("PERMLOG_PLAN_SEEDS", 3);
     let mut databases = Databases::new();
     for model in MODELS {
         let mut selected = 0;

@@ -67,7 +67,7 @@ fn answers(cli: &Cli, as_of: &str) -> Vec<(Value, Value)> {
 /// `PERMLOG_JOOMLA_HISTORIES` asks for a longer run.
 #[test]
 fn each_dump_of_a_history_answers_as_it_does_alone() {
-    let histories = std::env::var("PERMLOG_JOOMLA_HISTORIES").map_or(3, |count| count.parse().unwrap());
+    let histories = permlog_tests::disk::setting("PERMLOG_JOOMLA_HISTORIES", 3);
     let mut rights = 0;
     for seed in 0..histories {
         let (mut random, mut site, cli) = (Rng::with_seed(seed), Site::small(), Cli::new());

@@ -7,6 +7,7 @@ mod answers;
 mod reports;
 
 use permlog_tests::{
+    disk::setting,
     histories::{MODELS, Script},
     library::Library,
     oracle::History,
@@ -39,10 +40,6 @@ impl Trial {
             assert_eq!(self.store.now().position(), self.history.events().len() as u64);
         }
     }
-}
-
-fn setting(name: &str, default: u64) -> u64 {
-    std::env::var(name).map_or(default, |text| text.parse().expect("a whole number"))
 }
 
 /// A failing script shrinks by losing commits.
