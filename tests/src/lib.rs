@@ -5,6 +5,7 @@
 
 mod cli;
 pub mod disk;
+pub mod false_clock;
 pub mod histories;
 pub mod library;
 pub mod oracle;

@@ -2,10 +2,8 @@
 
 use std::{process::Stdio, thread};
 
-use permlog_tests::{Cli, Server, disk::users, eventually, library::json_lines, lines};
+use permlog_tests::{Cli, Server, disk::users, eventually, false_clock, library::json_lines, lines};
 use serde_json::{Value, json};
-
-const AHEAD: &str = "env DONT_FAKE_MONOTONIC=1 faketime -m -f +2d";
 
 fn question() -> Value {
     json!({ "ask": "who", "action": "use", "resource": "capability:pay" })
@@ -24,15 +22,15 @@ fn assert_times_rise(log: &str, count: usize) {
 
 #[test]
 fn commands_stamp_after_every_time_written_or_answered() {
-    let cli = Cli::new();
+    let (cli, ahead) = (Cli::new(), false_clock::off_by("+2d"));
     cli.append(&users("first", 1));
-    let answer = Cli::finish(cli.under(AHEAD, "query -"), question().to_string().as_bytes()).ok().json();
+    let answer = Cli::finish(cli.under(&ahead, "query -"), question().to_string().as_bytes()).ok().json();
     assert!(time(&answer["as_of"]) > chrono::Utc::now() + chrono::Days::new(1), "faketime has no effect");
     cli.append(&users("second", 1));
     let mut again = question();
     again["as_of"] = answer["as_of"].clone();
     assert_eq!(cli.ask(&again), answer);
-    cli.append_under(AHEAD, &users("third", 1)).ok();
+    cli.append_under(&ahead, &users("third", 1)).ok();
 
     let restored = Cli::new();
     restored.pipe("restore -", cli.run("backup").ok().stdout).ok();
@@ -53,12 +51,7 @@ fn a_grant_stays_expired_when_the_clock_of_a_running_server_steps_back() {
         {{"event":"role_granted","role":"r","to":"user:ann","until":"{until}"}}"#
     )));
     let (token, clock) = (cli.new_token("operator", "admin"), cli.write("clock", "+0"));
-    let library = cli.shell("faketime -m -f +0 printenv LD_PRELOAD").ok().stdout;
-    let tool = format!(
-        "env DONT_FAKE_MONOTONIC=1 FAKETIME_NO_CACHE=1 FAKETIME_TIMESTAMP_FILE={} LD_PRELOAD={library}",
-        clock.display()
-    );
-    let mut server = Server::of(&cli, cli.under(&tool, "serve --listen 127.0.0.1:0"));
+    let mut server = Server::of(&cli, cli.under(&false_clock::set_by(&clock), "serve --listen 127.0.0.1:0"));
     for (offset, allowed) in [("+0", json!(["ann"])), ("+2d", json!([])), ("-2d", json!([]))] {
         std::fs::rename(cli.write("next", offset), &clock).unwrap();
         assert_eq!(server.post("/v1/query", &token, &question()).is(200).json()["users"], allowed, "{offset}");

@@ -4,10 +4,10 @@ mod following;
 pub mod site;
 pub mod traffic;
 
-use std::{process::Command, thread};
+use std::thread;
 
 use chrono::{DateTime, TimeDelta, Utc};
-use permlog_tests::{Cli, Postgres, Reply, Server, eventually};
+use permlog_tests::{Cli, Postgres, Reply, Server, eventually, false_clock};
 use serde_json::json;
 use site::{Node, START, Site, hire, patiently, who_pays};
 use traffic::Traffic;
@@ -21,12 +21,8 @@ pub fn at_once<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync) -> 
 }
 
 fn node_with_clock_off_by(site: &Site, hours: i64) -> Node {
-    // The `faketime` command would stay between the test and the server, and outlive a kill.
-    let mut faketime = Command::new("faketime");
-    faketime.args(["-m", "-f", "+0", "printenv", "LD_PRELOAD"]);
-    let (library, cli) = (Cli::finish(faketime, b"").ok().stdout, Cli::on(&site.cli.store, None));
-    let mut serve = cli.command(&["serve", "--listen", "127.0.0.1:0"]);
-    serve.env("LD_PRELOAD", library.trim()).env("FAKETIME", format!("{hours:+}h")).env("DONT_FAKE_MONOTONIC", "1");
+    let cli = Cli::on(&site.cli.store, None);
+    let serve = cli.under(&false_clock::off_by(&format!("{hours:+}h")), "serve --listen 127.0.0.1:0");
     let node = Node { server: Server::of(&cli, serve), cli, token: site.token.clone() };
     let date = DateTime::parse_from_rfc2822(node.get("/healthz").headers["date"].to_str().unwrap()).unwrap();
     assert!((date.to_utc() - Utc::now() - TimeDelta::hours(hours)).abs() < TimeDelta::minutes(10), "{date}");
@@ -36,7 +32,8 @@ fn node_with_clock_off_by(site: &Site, hours: i64) -> Node {
 #[test]
 fn three_servers_whose_clocks_disagree_end_with_one_root_and_the_same_answers() {
     let (site, began) = (Site::new(), site::now());
-    let nodes = [&node_with_clock_off_by(&site, -5), &site.node(), &node_with_clock_off_by(&site, 5)];
+    let mut started = [node_with_clock_off_by(&site, -5), site.node(), node_with_clock_off_by(&site, 5)];
+    let nodes = started.each_ref();
     let traffic = Traffic::to(&nodes);
     traffic.during(|| traffic.wait_for(100));
     traffic.check(&site, &nodes);
@@ -54,6 +51,7 @@ fn three_servers_whose_clocks_disagree_end_with_one_root_and_the_same_answers() 
         assert!(answer.is(200).json()["users"].as_array().unwrap().contains(&json!("ann")));
         node.try_ask(&who_pays(json!({ "as_of": soon }))).is(400);
     }
+    assert!(started.iter_mut().all(|node| node.server.stop().success()));
 }
 
 #[test]
