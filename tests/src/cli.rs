@@ -144,10 +144,10 @@ impl Cli {
             .current_dir(self.folder.path())
             .env("PERMLOG_STORE", &self.store)
             .env("PERMLOG_CACHE", self.path("cache"));
-        command
-            .env_remove("PERMLOG_KEY")
-            .env_remove("PERMLOG_TOKEN")
-            .envs(self.token.iter().map(|token| ("PERMLOG_TOKEN", token)));
+        for inherited in ["PERMLOG_KEY", "PERMLOG_TOKEN", "PGPASSWORD", "PGSSLMODE", "PGSSLROOTCERT"] {
+            command.env_remove(inherited);
+        }
+        command.envs(self.token.iter().map(|token| ("PERMLOG_TOKEN", token)));
         command
     }
 

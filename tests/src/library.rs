@@ -36,7 +36,9 @@ impl Library {
 
     /// An empty store in a new database.
     pub fn on_postgres() -> Self {
-        Self::open_at(Postgres::shared().new_database().as_ref(), TempDir::new().expect("a temporary folder"))
+        // Whatever PGSSLMODE says.
+        let url = format!("{}?sslmode=disable", Postgres::shared().new_database());
+        Self::open_at(url.as_ref(), TempDir::new().expect("a temporary folder"))
     }
 
     fn open_at(store: &Path, folder: TempDir) -> Self {

@@ -17,9 +17,11 @@ use postgres::{Client, NoTls};
 
 /// Runs once its standard input closes, which happens however the test process ends.
 const JANITOR: &str = r#"read -r _; "$0" -D "$1/data" -m immediate stop; rm -rf "$1""#;
-/// These tests crash processes and never the machine, so nothing needs to reach the disk.
+/// These tests crash processes and never the machine, so nothing needs to reach the disk. Autovacuum would take
+/// locks at moments of its own choosing.
 const SETTINGS: &str = "listen_addresses = '127.0.0.1'\nunix_socket_directories = ''\nfsync = off\n\
-                        shared_buffers = 32MB\nmax_connections = 200\nwal_retrieve_retry_interval = 100ms";
+                        shared_buffers = 32MB\nmax_connections = 400\nautovacuum = off\n\
+                        wal_retrieve_retry_interval = 100ms";
 
 pub struct Postgres {
     folder: PathBuf,

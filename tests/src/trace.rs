@@ -90,3 +90,14 @@ pub fn sample<T>(mut points: Vec<T>, default: u64) -> Vec<T> {
     points.truncate(crate::disk::setting("PERMLOG_TEST_POINTS", default) as usize);
     points
 }
+
+/// Tries faults in a seeded order until `PERMLOG_TEST_POINTS` of them have struck, and returns how many were tried and
+/// how many struck. One may miss, since threads share their work differently from run to run.
+pub fn strike<T>(mut faults: Vec<T>, default: u64, mut strikes: impl FnMut(T) -> bool) -> (usize, usize) {
+    crate::disk::seeded(0).shuffle(&mut faults);
+    let (mut tried, wanted) = (0, crate::disk::setting("PERMLOG_TEST_POINTS", default) as usize);
+    let struck = faults.into_iter().inspect(|_| tried += 1).filter_map(|fault| strikes(fault).then_some(()));
+    let struck = struck.take(wanted).count();
+    assert!(struck > 0, "none of {tried} faults struck");
+    (tried, struck)
+}

@@ -79,7 +79,7 @@ fn events_in(bytes: &[u8]) -> Option<usize> {
 }
 
 fn rounds(usual: u64) -> impl Iterator<Item = Rng> {
-    let times = std::env::var("PERMLOG_FUZZ").map_or(1, |times| times.parse().unwrap());
+    let times = std::env::var("PERMLOG_TEST_ROUNDS").map_or(1, |times| times.parse().unwrap());
     (0..usual * times).map(Rng::with_seed)
 }
 

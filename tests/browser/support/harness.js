@@ -13,6 +13,7 @@ import { chromium } from "playwright-core";
 
 const DEFAULT_BINARY = fileURLToPath(new URL("../../../target/debug/permlog", import.meta.url));
 const BINARY = resolve(process.env.PERMLOG_BINARY ?? DEFAULT_BINARY);
+const INHERITED = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(PERMLOG_|PG)/.test(name)));
 const PATIENCE_MILLIS = 120_000;
 const QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"];
 
@@ -26,7 +27,7 @@ function findChromium() {
 
 class Store {
   folder = mkdtempSync(join(tmpdir(), "permlog-console-"));
-  #env = { ...process.env, PERMLOG_STORE: join(this.folder, "store") };
+  #env = { ...INHERITED, PERMLOG_STORE: join(this.folder, "store") };
   #server;
 
   /** Runs a command, in the store's parent folder. */

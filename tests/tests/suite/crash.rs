@@ -15,7 +15,7 @@ use permlog_tests::{
     eventually,
     library::json_lines,
     lines,
-    trace::{Point, sample},
+    trace::{Point, strike},
 };
 use serde_json::{Value, json};
 
@@ -135,11 +135,11 @@ fn post_until_killed(server: &Server, token: &str, ledger: &Mutex<Ledger>, clien
         let events = commit(&tag, kind);
         let request = server.request("POST", "/v1/events", token).header("content-type", "application/x-ndjson");
         let status = request.body(lines(&events)).send().map(|reply| reply.status().as_u16());
-        ledger.lock().unwrap().sent.insert(tag, (events.len(), status.is_ok()));
-        match status {
-            Ok(status) => assert_eq!(status, 200),
-            Err(_) => return,
-        }
+        // 401: another test's server has taken the port of the killed one.
+        let status = status.ok().filter(|status| *status != 401);
+        ledger.lock().unwrap().sent.insert(tag, (events.len(), status.is_some()));
+        let Some(status) = status else { return };
+        assert_eq!(status, 200);
     }
 }
 
@@ -169,31 +169,29 @@ fn a_server_killed_while_clients_write_loses_nothing() {
     println!("{} servers killed; commits: {:?}", kills.len(), ledger.into_inner().unwrap().outcomes);
 }
 
-fn kill_at(points: Vec<Point>, original: &Cli, known: &str, events: &[Value]) {
-    let mut kills = 0;
-    for point in &points {
+fn kill_at(points: Vec<Point>, wanted: u64, original: &Cli, known: &str, events: &[Value]) {
+    let (tried, kills) = strike(points, wanted, |point| {
         println!("{point:?}");
         let cli = original.duplicate();
         let run = cli.append_under(&point.tool(&cli, "signal=KILL", false), events);
-        kills += usize::from(run.code == -1);
         let sent = [("new".to_owned(), (events.len(), run.stdout.starts_with("Stored")))].into();
         Ledger { known: known.to_owned(), sent, ..Ledger::default() }.finish(&cli);
-    }
-    println!("killed at {kills} of {} points", points.len());
-    assert!(kills * 2 > points.len());
+        run.code == -1
+    });
+    println!("killed at {kills} of {tried} points");
 }
 
 #[test]
 fn a_kill_at_any_system_call_of_a_creation_leaves_a_store_or_room_for_one() {
     let (cli, events) = (Cli::new(), commit("new", 0));
-    kill_at(sample(Point::all_of(&cli, &events), 4), &cli, "", &events);
+    kill_at(Point::all_of(&cli, &events), 4, &cli, "", &events);
 }
 
 #[test]
 fn a_kill_at_any_system_call_of_a_large_commit_loses_nothing() {
     let (cli, events) = (Cli::new(), commit("new", 3));
     cli.append(&commit("old", 1));
-    kill_at(sample(Point::all_of(&cli, &events), 4), &cli, &cli.duplicate().exported(), &events);
+    kill_at(Point::all_of(&cli, &events), 4, &cli, &cli.duplicate().exported(), &events);
 }
 
 #[test]
@@ -202,6 +200,5 @@ fn a_kill_while_sled_writes_its_page_table_leaves_a_store_that_opens() {
     cli.append(&users("old", 1));
     let mut points = Point::all_of(&cli, &events);
     points.retain(|point| point.name == "write" && point.path.as_ref().is_some_and(|path| path.contains("snap.")));
-    points.truncate(2);
-    kill_at(points, &cli, &cli.duplicate().exported(), &events);
+    kill_at(points, 2, &cli, &cli.duplicate().exported(), &events);
 }

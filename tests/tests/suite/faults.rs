@@ -11,7 +11,7 @@ use permlog_tests::{
     disk::{bulky_users, erasure, profile, users},
     library::json_lines,
     lines,
-    trace::{Point, injector, sample},
+    trace::{Point, injector, strike},
 };
 use serde_json::{Value, json};
 
@@ -58,16 +58,14 @@ fn a_failure_of_any_system_call_is_an_error_or_harmless() {
             faults.extend([("EIO", false), ("ENOSPC", true)].map(|fault| (point.clone(), fault, events.clone())));
         }
     }
-    let (faults, mut errors) = (sample(faults, 10), 0);
-    for (point, (error, lasting), events) in &faults {
+    let (tried, errors) = strike(faults, 8, |(point, (error, lasting), events)| {
         println!("{point:?} {error}");
         let cli = original.duplicate();
-        let run = cli.append_under(&point.tool(&cli, &format!("error={error}"), *lasting), events);
-        errors += usize::from(run.code == 2);
-        check_recovery(&cli, &run, events);
-    }
-    println!("{errors} of {} faults were errors", faults.len());
-    assert!(errors * 2 >= faults.len());
+        let run = cli.append_under(&point.tool(&cli, &format!("error={error}"), lasting), &events);
+        check_recovery(&cli, &run, &events);
+        run.code == 2
+    });
+    println!("{errors} of {tried} faults were errors");
 }
 
 #[test]

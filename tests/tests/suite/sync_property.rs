@@ -112,7 +112,7 @@ fn access(cli: &Cli, month: u64, day: u8) -> BTreeSet<String> {
 
 #[test]
 fn the_answers_as_of_each_snapshot_are_those_of_that_snapshot_alone() {
-    let times = setting("PERMLOG_FUZZ", 1);
+    let times = setting("PERMLOG_TEST_ROUNDS", 1);
     for seed in 0..2 * times {
         let (mut rng, history) = (Rng::with_seed(seed), based());
         let mut snapshot = |month| {

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::{
     at_once,
-    site::{START, Site, hire, now, patiently, revoke_ann, who_pays},
+    site::{NEVER_STALE, START, Site, hire, now, patiently, revoke_ann, who_pays},
 };
 
 /// Sleeping for it is safe on a slow machine: the promises are about what holds once at least this long has passed.
@@ -34,7 +34,7 @@ fn a_server_listens_and_follows_even_when_notifications_are_lost() {
     for user in users.take(10) {
         let position = writer.write(&hire(&user));
         assert_eq!(follower.ask(&who_pays(json!({ "min_position": position })))["position"], position);
-        let beyond = follower.try_ask(&who_pays(json!({ "min_position": position + 1 }))).is(400);
+        let beyond = patiently(|| follower.try_ask(&who_pays(json!({ "min_position": position + 1 })))).is(400);
         assert!(beyond.text.contains("past the end"), "{beyond:?}");
     }
 }
@@ -77,7 +77,7 @@ fn a_server_that_is_cut_off_answers_only_about_the_past_and_recovers() {
 fn questions_about_a_time_wait_for_another_servers_commit_and_share_one_connection() {
     let site = Site::new();
     let proxy = Proxy::to(&site.cli.store);
-    let (writer, reader) = (site.node_at(&proxy.url, &[]), site.node());
+    let (writer, reader) = (site.node_at(&proxy.url, NEVER_STALE), site.node());
     let mut database = Postgres::connect(&site.cli.store);
     let waiting = "SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
     proxy.on_commit(OnCommit::GoSilent);

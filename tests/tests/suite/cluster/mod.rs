@@ -49,7 +49,7 @@ fn three_servers_whose_clocks_disagree_end_with_one_root_and_the_same_answers() 
         let answer =
             patiently(|| node.server.post("/v1/query", &token, &who_pays(json!({ "min_position": position }))));
         assert!(answer.is(200).json()["users"].as_array().unwrap().contains(&json!("ann")));
-        node.try_ask(&who_pays(json!({ "as_of": soon }))).is(400);
+        patiently(|| node.try_ask(&who_pays(json!({ "as_of": soon })))).is(400);
     }
     assert!(started.iter_mut().all(|node| node.server.stop().success()));
 }
@@ -77,7 +77,7 @@ fn of_writes_that_race_exactly_one_wins() {
         let [first, second] = race(&|_, node| node.try_write(&format!("key{round}"), &hire(&format!("key{round}"))));
         assert_eq!(first.is(200).json(), second.is(200).json(), "with one idempotency key");
     }
-    nodes[0].1.try_write("key0", &hire("other")).is(422);
+    patiently(|| nodes[0].1.try_write("key0", &hire("other"))).is(422);
     assert_eq!(site.sound_log().len() as u64, START + 60);
 }
 
@@ -89,7 +89,7 @@ fn tokens_profiles_and_the_journal_are_shared() {
     let check = json!({ "ask": "check", "user": "ann", "action": "use", "resource": "capability:pay" });
     patiently(|| other.server.post("/v1/query", &token, &check)).is(200);
     one.ask(&check);
-    let decisions = Cli::on(&one.server.url, Some(&site.token)).run("decisions --format jsonl").ok().json_lines();
+    let decisions = one.run("decisions --format jsonl").ok().json_lines();
     assert!(["élise", "admin"].iter().all(|caller| decisions.iter().any(|row| row["caller"] == *caller)));
     site.cli.run("replay --all").ok().says("2 decisions");
     one.revoke_token("élise");

@@ -1,11 +1,14 @@
 //! A store in PostgreSQL where `ann` may pay, and servers on it.
 
-use permlog_tests::{Cli, Postgres, Reply, Server, eventually};
+use permlog_tests::{Cli, Postgres, Reply, Run, Server, eventually};
 use reqwest::blocking::RequestBuilder;
 use serde_json::{Value, json};
 
 /// The position after [`Site::on`].
 pub const START: u64 = 4;
+
+/// For a server whose first reply matters, and which must not call itself stale because the machine stalled.
+pub const NEVER_STALE: &[&str] = &["--max-staleness", "600000"];
 
 pub struct Site {
     pub cli: Cli,
@@ -105,6 +108,14 @@ impl Node {
 
     pub fn get(&self, path: &str) -> Reply {
         patiently(|| self.server.get(path, &self.token)).is(200)
+    }
+
+    /// Runs a command through this server, for as long as that says to try again.
+    pub fn run(&self, command: &str) -> Run {
+        let remote = Cli::on(&self.server.url, Some(&self.token));
+        eventually("the server is available", || {
+            Some(remote.run(command)).filter(|run| !run.stderr.contains("try again"))
+        })
     }
 
     pub fn new_token(&self, token: &Value) -> String {

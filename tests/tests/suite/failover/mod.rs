@@ -8,7 +8,7 @@ use permlog_tests::{OnCommit, Postgres, Proxy, eventually};
 use serde_json::json;
 
 use crate::cluster::{
-    site::{Node, START, Site, hire, patiently, who_pays},
+    site::{NEVER_STALE, Node, START, Site, hire, patiently, who_pays},
     traffic::Traffic,
 };
 
@@ -94,7 +94,7 @@ fn servers_left_with_a_deposed_primary_stop_answering() {
 fn a_connection_is_cut_during_commit() {
     let site = Site::new();
     let proxy = Proxy::to(&site.cli.store);
-    let (node, other) = (site.node_at(&proxy.url, &[]), site.node());
+    let (node, other) = (site.node_at(&proxy.url, NEVER_STALE), site.node());
     let faults = [
         (OnCommit::Lose, 503, "nothing was stored"),
         (OnCommit::LoseReply, 200, "position"),
@@ -119,7 +119,7 @@ fn a_connection_is_cut_during_commit() {
 fn a_server_that_goes_silent_in_a_commit_holds_the_others_up_only_briefly() {
     let site = Site::new();
     let proxy = Proxy::to(&site.cli.store);
-    let (silent, other) = (site.node_at(&proxy.url, &[]), site.node());
+    let (silent, other) = (site.node_at(&proxy.url, NEVER_STALE), site.node());
     proxy.on_commit(OnCommit::GoSilent);
     thread::scope(|scope| {
         let stuck = scope.spawn(|| silent.try_write("stuck", &hire("stuck")));

@@ -108,7 +108,8 @@ fn the_first_start_shows_an_admin_token_that_is_stored_only_as_a_hash() {
 fn a_token_expires_and_its_changes_are_in_the_journal() {
     let served = Served::on(Cli::new(), &[]);
     let remote = Cli::on(&served.server.url, Some(&served.admin));
-    let brief = remote.run("token create brief --scope check --expires 3s").ok().stdout;
+    let create = |power| remote.run(&format!("token create brief --scope check --expires {}s", 1 << power));
+    let brief = (0..8).map(create).find(|run| !run.stderr.contains("expired already")).unwrap().ok().stdout;
     eventually("it has expired", || {
         served.server.get("/v1/whoami", brief.trim()).text.contains("is expired").then_some(())
     });

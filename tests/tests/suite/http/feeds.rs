@@ -66,8 +66,13 @@ fn an_expiry_arrives_without_a_write() {
     let served = Served::demo(&[]);
     let path = "/v1/feed/access?record=invoice:1001&action=approve";
     let early = follow(&served, &served.admin, path, "");
-    let until = (chrono::Utc::now() + chrono::TimeDelta::seconds(5)).to_rfc3339();
-    served.append(&[json!({"event": "role_granted", "role": "approver", "to": "user:noor", "until": until})]);
+    let grant = |power: u32| {
+        let until = (chrono::Utc::now() + chrono::TimeDelta::seconds(1 << power)).to_rfc3339();
+        let grant = json!({"event": "role_granted", "role": "approver", "to": "user:noor", "until": until});
+        served.post("/v1/events", &json!({ "events": [grant] }))
+    };
+    // A grant that arrives after its end is refused.
+    (1..8).map(grant).find(|reply| reply.status != 422).unwrap().is(200);
     let summary = |(_, change): (String, Value)| {
         format!("{} {} {}", change["change"], change["user"], change["event"]).replace('"', "")
     };

@@ -11,7 +11,9 @@ const ROUNDS: usize = 3;
 const WRITES_BEFORE_A_KILL: usize = 60;
 
 fn try_post(served: &Served, path: &str, body: &Value) -> Option<Value> {
-    let response = served.server.request("POST", path, &served.admin).json(body).send().ok()?;
+    let response = served.server.request("POST", path, &served.admin).json(body).send().ok();
+    // 401: another test's server has taken the port of the killed one.
+    let response = response.filter(|response| response.status() != 401)?;
     assert_eq!(response.status(), 200);
     response.json().ok()
 }

@@ -13,17 +13,17 @@ fn run_page(cli: &Cli, page: &str, variables: &[(&str, &str)]) -> Run {
     std::os::unix::fs::symlink(repository().join("examples"), cli.path("examples")).unwrap();
     let mut shell = cli.prepare(Command::new("bash"));
     let path = format!("{}:{}", binary().parent().unwrap().display(), std::env::var("PATH").unwrap());
+    // Errors go to a file: a feed that an example leaves open would keep a pipe from ending.
     shell
-        .args(["-euo", "pipefail", "-c", &script])
+        .args(["-euo", "pipefail", "-c", &format!("exec 2> errors\n{script}")])
         .env("PATH", path)
         .env("no_proxy", "127.0.0.1")
         .envs(variables.iter().copied());
     let shown: Vec<_> = script.lines().filter_map(|line| Some(line.split_once("#=> ")?.1)).collect();
     assert!(!shown.is_empty());
-    shown
-        .into_iter()
-        .flat_map(|shown| shown.split('…'))
-        .fold(Cli::finish(shell, b"").ok(), |run, part| run.says(part.trim()))
+    let run = Cli::finish(shell, b"");
+    let run = Run { stderr: cli.read("errors"), ..run }.ok();
+    shown.into_iter().flat_map(|shown| shown.split('…')).fold(run, |run, part| run.says(part.trim()))
 }
 
 #[test]

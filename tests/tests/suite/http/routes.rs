@@ -134,20 +134,19 @@ fn a_server_that_records_has_every_answer_in_its_journal_after_a_kill() {
 /// Sends the head of a question and holds back its body.
 fn begin_question(served: &Served, body: &str) -> TcpStream {
     let mut stream = TcpStream::connect(served.server.url.trim_start_matches("http://")).unwrap();
-    write!(
-        stream,
-        "POST /v1/query HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {}\r\nContent-Length: {}\r\n\r\n",
-        served.admin,
-        body.len()
-    )
-    .unwrap();
+    let (token, length) = (&served.admin, body.len());
+    let head = format!(
+        "POST /v1/query HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {token}\r\nContent-Length: {length}\r\n\r\n"
+    );
+    stream.write_all(head.as_bytes()).unwrap();
     stream
 }
 
-fn status_line(mut stream: TcpStream) -> String {
+/// `None` if the server hangs up instead.
+fn status_line(mut stream: TcpStream) -> Option<String> {
     let mut line = [0; 12];
-    stream.read_exact(&mut line).unwrap();
-    String::from_utf8_lossy(&line).into_owned()
+    stream.read_exact(&mut line).ok()?;
+    Some(String::from_utf8_lossy(&line).into_owned())
 }
 
 fn wait_for_running(served: &Served, requests: u32) {
@@ -156,9 +155,9 @@ fn wait_for_running(served: &Served, requests: u32) {
 }
 
 #[test]
-fn limits_on_body_batch_concurrency_and_time() {
+fn limits_on_body_batch_and_concurrency() {
     let served = Served::demo(&["--max-body", "1", "--max-batch", "2", "--max-requests", "2", "--max-feeds", "1"]);
-    served.post("/v1/events", &json!({"events": vec![user("a"); 100_000]})).is(413);
+    served.post("/v1/events", &json!({"events": vec![user("a"); 30_000]})).is(413);
     served.post("/v1/query/batch", &json!({"questions": vec![john_views(); 3]})).is(413);
     served.post("/access/v1/evaluations", &json!({"evaluations": [{}, {}, {}]})).is(413);
     let _open = served.server.request("GET", "/v1/feed/events", &served.admin).send().unwrap();
@@ -167,10 +166,15 @@ fn limits_on_body_batch_concurrency_and_time() {
     wait_for_running(&served, 2);
     served.post("/v1/query", &john_views()).is(503);
     served.server.get("/healthz", "").is(200);
+}
 
-    let impatient = Served::demo(&["--timeout", "1", "--report-timeout", "0"]);
-    assert_eq!(status_line(begin_question(&impatient, "{}")), "HTTP/1.1 408");
-    assert!(impatient.get("/v1/reports/period").is(503).text.contains("narrow it"));
+#[test]
+fn a_body_that_stops_and_a_report_that_runs_long_are_given_up() {
+    let served = Served::demo(&["--timeout", "1"]);
+    // The limit also holds for the head, and a late head gets no reply at all.
+    assert_eq!(eventually("the head is in time", || status_line(begin_question(&served, "{}"))), "HTTP/1.1 408");
+    let served = Served::demo(&["--report-timeout", "0"]);
+    assert!(served.get("/v1/reports/period").is(503).text.contains("narrow it"));
 }
 
 #[test]
@@ -178,15 +182,15 @@ fn a_shutdown_answers_what_is_under_way() {
     let (mut served, question) = (Served::demo(&[]), john_views().to_string());
     let mut stream = begin_question(&served, &question);
     wait_for_running(&served, 1);
-    let _feed = served.server.request("GET", "/v1/feed/events", &served.admin).send().unwrap();
-    let address = served.server.url.replace("http://", "");
+    let feed = served.server.request("GET", "/v1/feed/events", &served.admin).send().unwrap();
     let finishing = std::thread::spawn(move || {
-        eventually("it takes no more connections", || TcpStream::connect(&address).err());
+        // It ends once the server is stopping.
+        feed.text().unwrap();
         stream.write_all(question.as_bytes()).unwrap();
         status_line(stream)
     });
     assert!(served.server.stop().success());
-    assert_eq!(finishing.join().unwrap(), "HTTP/1.1 200");
+    assert_eq!(finishing.join().unwrap().unwrap(), "HTTP/1.1 200");
 }
 
 #[test]

@@ -64,10 +64,10 @@ fn answers(cli: &Cli, as_of: &str) -> Vec<(Value, Value)> {
     questions.into_iter().zip(answers.iter().map(|answer| answer["resources"].clone())).collect()
 }
 
-/// `PERMLOG_JOOMLA_HISTORIES` asks for a longer run.
+/// `PERMLOG_TEST_CASES` asks for a longer run.
 #[test]
 fn each_dump_of_a_history_answers_as_it_does_alone() {
-    let histories = permlog_tests::disk::setting("PERMLOG_JOOMLA_HISTORIES", 3);
+    let histories = permlog_tests::disk::setting("PERMLOG_TEST_CASES", 3);
     let mut rights = 0;
     for seed in 0..histories {
         let (mut random, mut site, cli) = (Rng::with_seed(seed), Site::small(), Cli::new());

@@ -103,9 +103,7 @@ fn the_password_is_in_no_output_file_or_log() {
     assert_eq!(shown.lines().find(|line| line.contains(password)), None);
 
     let without = url.replace(&format!(":{password}"), "");
-    let mut missing = cli.command(&["--store", &without, "verify"]);
-    missing.env_remove("PGPASSWORD");
-    Cli::finish(missing, b"").fails_with("PGPASSWORD");
+    cli.run(&format!("--store {without} verify")).fails_with("PGPASSWORD");
     let mut from_the_environment = cli.command(&["--store", &without, "verify"]);
     from_the_environment.env("PGPASSWORD", password);
     Cli::finish(from_the_environment, b"").ok();

@@ -73,7 +73,7 @@ fn a_store_moves_from_sled_to_postgres_and_back() {
 fn a_writer_that_is_slow_but_alive_keeps_its_turn() {
     let site = Site::new();
     tokio::runtime::Runtime::new().unwrap().block_on(async {
-        let store = PostgresStore::open(&site.cli.store).await.unwrap();
+        let store = PostgresStore::open(&format!("{}?sslmode=disable", site.cli.store)).await.unwrap();
         let transaction = store.begin().await.unwrap();
         let mut batch = Batch::after(transaction.head());
         batch.set("slow".into(), "stored".into());

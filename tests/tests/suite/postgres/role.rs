@@ -1,6 +1,6 @@
 //! The append-only role of `docs/postgres.md`, and erasure.
 
-use permlog_tests::{Cli, Postgres, lines, repository};
+use permlog_tests::{Postgres, eventually, lines, repository};
 use postgres::{Client, error::SqlState};
 use serde_json::json;
 
@@ -50,26 +50,32 @@ fn the_documented_role_runs_a_server_and_erases_but_cannot_change_an_event() {
     node.write(&hire("bob"));
     node.new_token(&json!({ "name": "brief", "scopes": ["check"] }));
     node.revoke_token("brief");
-    let remote = Cli::on(&node.server.url, Some(&site.token));
     for command in ["check ann use capability:pay", "replay --all", "checkpoint", "prove 1", "backup", "verify"] {
-        remote.run(command).ok();
+        node.run(command).ok();
     }
 
     let set = |user, name| json!({ "event": "user_profile_set", "user": user, "name": name });
     let erase = json!({ "event": "user_profile_erased", "user": "ann" });
     node.write(&json!({ "events": [set("ann", NAME), set("bob", "Bob Example")] }));
-    node.write(&json!({ "events": [set("ann", NAME)] }));
-    owner.batch_execute("ANALYZE permlog_profiles").unwrap();
-    assert_eq!(files_with_the_name(&mut owner), 1);
-    node.write(&json!({ "events": [erase] }));
+    // A stalled session of the server's own can be in the way. The promise is that the bytes go, or it warns.
+    let warnings = || node.server.output().matches("may still be in the database's files").count();
+    eventually("an erasure meets no obstacle", || {
+        node.write(&json!({ "events": [set("ann", NAME)] }));
+        owner.batch_execute("ANALYZE permlog_profiles").unwrap();
+        assert_ne!(files_with_the_name(&mut owner), 0);
+        let before = warnings();
+        node.write(&json!({ "events": [erase] }));
+        (warnings() == before).then_some(())
+    });
     assert_eq!(files_with_the_name(&mut owner), 0, "{}", node.server.output());
     assert_eq!(node.get("/v1/profiles").json()["profiles"][0]["name"], "Bob Example");
 
     let erase_again = || node.cli.pipe("append -", lines(&[set("ann", NAME), erase.clone()])).ok().stderr;
+    let warns = |words| eventually(words, || erase_again().contains(words).then_some(()));
     role.batch_execute("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1").unwrap();
-    assert!(erase_again().contains("an older transaction is still open"));
+    warns("an older transaction is still open");
     owner
         .batch_execute("ALTER TABLE permlog_profiles OWNER TO postgres; GRANT ALL ON permlog_profiles TO PUBLIC")
         .unwrap();
-    assert!(erase_again().contains("does not own permlog_profiles"));
+    warns("does not own permlog_profiles");
 }

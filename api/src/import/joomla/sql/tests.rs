@@ -203,10 +203,10 @@ fn a_dump_says_when_it_was_made() {
     assert_eq!(made(INSTALLER), "None");
 }
 
-/// `PERMLOG_FUZZ_CASES` asks for a longer run.
+/// `PERMLOG_TEST_MUTATIONS` asks for a longer run.
 #[test]
 fn no_mutation_panics_or_shows_a_password() {
-    let cases = std::env::var("PERMLOG_FUZZ_CASES").map_or(4000, |cases| cases.parse().unwrap());
+    let cases = std::env::var("PERMLOG_TEST_MUTATIONS").map_or(4000, |cases| cases.parse().unwrap());
     let mut random = TestRng::from_seed(RngAlgorithm::ChaCha, &[7; 32]);
     let mut below = |bound: usize| random.next_u32() as usize % bound;
     let changes = "UPDATE `#__assets` SET parent_id = id - 1, rules = REPLACE(rules, '1', '[]') WHERE name LIKE 'r%';";
