@@ -14,6 +14,7 @@ use permlog_store::{
     files,
     merkle::{Prover, SigningKey},
 };
+use sha2::{Digest, Sha256};
 use tokio::sync::watch;
 use uuid::Uuid;
 
@@ -73,12 +74,12 @@ impl Options {
         Patience { timeout: self.lock_timeout, on_wait }
     }
 
-    fn shared_cache_folder(&self, identity: &Identity) -> Option<PathBuf> {
+    fn shared_cache_folder(&self, identity: &Identity, name: &str) -> Option<PathBuf> {
         let users = || {
             std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(".cache")))
         };
         let base = self.cache_folder.clone().or_else(|| Some(users()?.join("permlog")))?;
-        Some(base.join(identity.instance.to_string()))
+        Some(base.join(format!("{}-{}", identity.instance, hex::encode(&Sha256::digest(name)[..8]))))
     }
 
     /// The key in `key_file`, if that is set.
@@ -116,11 +117,20 @@ pub enum Location {
 struct Opened {
     store: Arc<dyn EventStore>,
     embedded: Option<Arc<SledStore>>,
+    /// Tells a shared store from a copy of it that goes its own way. A failover keeps it.
+    name: String,
 }
 
 fn is_mistyped_url(text: &str) -> bool {
     ["postgres:", "postgresql:", "postgres//", "host=", "dbname="].iter().any(|start| text.starts_with(start))
         || text.contains("password=")
+}
+
+/// `HOST:PORT` with or without a path, or a server's URL with a slash or colon missing.
+fn is_address(text: &str) -> bool {
+    let start = text.split('/').next().unwrap_or_default();
+    let has_port = start.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
+    has_port || ["http:", "https:", "http//", "https//"].iter().any(|scheme| text.starts_with(scheme))
 }
 
 impl Location {
@@ -140,6 +150,17 @@ impl Location {
         }
     }
 
+    /// For a store that is not there: events meant for a server must not end up in a new folder.
+    fn refuse_address(&self) -> Result<()> {
+        match self {
+            Self::Folder(path) if is_address(&path.to_string_lossy()) => Err(Error::invalid(
+                "the store's name looks like an address; write a server as http://HOST:PORT, a database as \
+                 postgres://USER@HOST:PORT/DATABASE, or a folder of that name with ./ in front",
+            )),
+            _ => Ok(()),
+        }
+    }
+
     /// Opens the store, or with `genesis` creates it.
     async fn reach(&self, options: &Options, genesis: Option<Genesis>) -> Result<Opened, StoreError> {
         match self.clone() {
@@ -150,7 +171,7 @@ impl Location {
                     None => SledStore::open(&path, &patience),
                 });
                 let store = Arc::new(store.await.map_err(|cause| StoreError::Unavailable(cause.to_string()))??);
-                Ok(Opened { store: store.clone(), embedded: Some(store) })
+                Ok(Opened { store: store.clone(), embedded: Some(store), name: String::new() })
             }
             #[cfg(feature = "postgres")]
             Self::Postgres(url) => {
@@ -159,7 +180,7 @@ impl Location {
                     Some(genesis) => PostgresStore::create(&url, genesis).await?,
                     None => PostgresStore::open(&url).await?,
                 };
-                Ok(Opened { store: Arc::new(store), embedded: None })
+                Ok(Opened { name: store.schema().to_owned(), store: Arc::new(store), embedded: None })
             }
         }
     }
@@ -168,7 +189,11 @@ impl Location {
 impl Engine {
     pub async fn open(location: &Location, options: Options) -> Result<Arc<Self>> {
         options.check()?;
-        let opened = match location.reach(&options, None).await {
+        let opened = location.reach(&options, None).await;
+        if let Err(StoreError::Missing(_)) = opened {
+            location.refuse_address()?;
+        }
+        let opened = match opened {
             Err(StoreError::Missing(_)) if options.create => {
                 let genesis = options.genesis(Identity::new_origin(), Vec::new(), Batch::after(&Head::default()))?;
                 match location.reach(&options, Some(genesis)).await {
@@ -188,14 +213,19 @@ impl Engine {
     /// Creates a store from a backup. It never overwrites one.
     pub async fn restore(location: &Location, backup: Backup, options: Options) -> Result<Arc<Self>> {
         options.check()?;
+        location.refuse_address()?;
         let genesis = options.genesis(backup.origin, backup.public_keys, backup.content)?;
         Self::start(location, location.reach(&options, Some(genesis)).await?, options).await
     }
 
-    async fn start(location: &Location, Opened { store, embedded }: Opened, options: Options) -> Result<Arc<Self>> {
+    async fn start(
+        location: &Location,
+        Opened { store, embedded, name }: Opened,
+        options: Options,
+    ) -> Result<Arc<Self>> {
         let cache = Cache::new(match location {
             Location::Folder(path) if !store.is_shared() => Some(path.clone()),
-            _ => options.shared_cache_folder(store.identity()),
+            _ => options.shared_cache_folder(store.identity(), &name),
         });
         // Read before the head, so that neither can be ahead of it merely by being newer.
         let (cache, snapshot, seen) = off_thread(move || {

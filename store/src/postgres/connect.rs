@@ -16,6 +16,7 @@ use tokio_postgres::{
 };
 use tokio_postgres_rustls::MakeRustlsConnect;
 
+use super::schema_choice::KEEP_TO_ONE_SCHEMA;
 use crate::{Result, StoreError};
 
 const POOL_SIZE: usize = 8;
@@ -92,7 +93,9 @@ impl Connector {
         let pool = Pool::builder(Manager::new(self.config.clone(), self.tls.clone()))
             .max_size(POOL_SIZE)
             .post_create(Hook::async_fn(|client, _| {
-                Box::pin(async { client.batch_execute(SESSION).await.map_err(HookError::Backend) })
+                Box::pin(async {
+                    client.batch_execute(&format!("{SESSION};{KEEP_TO_ONE_SCHEMA}")).await.map_err(HookError::Backend)
+                })
             }))
             .runtime(Runtime::Tokio1);
         pool.wait_timeout(patience).create_timeout(patience).build().map_err(|cause| self.failure(&cause))

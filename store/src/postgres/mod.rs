@@ -3,6 +3,7 @@
 mod connect;
 mod database;
 mod erase;
+mod schema_choice;
 mod transaction;
 
 use std::{sync::Arc, time::Duration};
@@ -11,6 +12,7 @@ use async_trait::async_trait;
 use connect::Connector;
 use database::{Database, Open};
 use permlog_domain::{Text, Timestamp};
+use schema_choice::Schema;
 use tokio::{sync::Notify, task::JoinHandle};
 use tokio_postgres::{AsyncMessage, Row};
 use transaction::PostgresTransaction;
@@ -30,17 +32,16 @@ const CLOCK: &str = "(extract(epoch FROM clock_timestamp()) * 1000000)::bigint";
 const HEAD: &str = "head, sealed, (SELECT format FROM permlog_store) AS format";
 const BLOCKS_PER_READ: i64 = 256;
 
-/// The format and identity, or `None` if there is no store.
-async fn manifest(open: &Open<'_>) -> Result<Option<(u32, Identity)>> {
+async fn locked_schema(open: &Open<'_>) -> Result<Schema> {
     open.query(SCHEMA_LOCK, &[]).await?;
-    let present =
-        "SELECT FROM pg_tables WHERE tablename = 'permlog_store' AND schemaname = ANY (current_schemas(false))";
-    if open.query(present, &[]).await?.is_empty() {
-        return Ok(None);
-    }
+    Schema::of(open).await
+}
+
+/// The format and identity.
+async fn manifest(open: &Open<'_>) -> Result<(u32, Identity)> {
     let rows = open.query("SELECT format, identity FROM permlog_store", &[]).await?;
     let row = rows.first().ok_or_else(|| damaged("permlog_store"))?;
-    Ok(Some((format_in(row)?, serde_json::from_str(row.get(1)).map_err(|_| damaged("permlog_store"))?)))
+    Ok((format_in(row)?, serde_json::from_str(row.get(1)).map_err(|_| damaged("permlog_store"))?))
 }
 
 fn format_in(row: &Row) -> Result<u32> {
@@ -64,6 +65,7 @@ fn head_from(rows: &[Row]) -> Result<Head> {
 
 pub struct PostgresStore {
     database: Database,
+    schema: Schema,
     identity: Identity,
     changed: Arc<Notify>,
     listener: std::sync::OnceLock<JoinHandle<()>>,
@@ -73,8 +75,11 @@ impl PostgresStore {
     pub async fn open(url: &str) -> Result<Self> {
         let database = Database::connect(url)?;
         let open = database.begin().await?;
-        let (format, identity) =
-            manifest(&open).await?.ok_or_else(|| StoreError::Missing(database.connector.place.clone()))?;
+        let schema = locked_schema(&open).await?;
+        if !schema.has_store {
+            return Err(StoreError::Missing(database.connector.place.clone()));
+        }
+        let (format, identity) = manifest(&open).await?;
         if format < FORMAT_VERSION {
             migrate(&open, format).await?;
         }
@@ -89,14 +94,15 @@ impl PostgresStore {
             return Err(StoreError::Damaged("permlog_blocks does not end where permlog_head says".into()));
         }
         open.commit().await?;
-        Ok(Self::assemble(database, identity))
+        Ok(Self::assemble(database, schema, identity))
     }
 
     /// Makes the tables and their first content in one transaction.
     pub async fn create(url: &str, genesis: Genesis) -> Result<Self> {
         let database = Database::connect(url)?;
         let open = database.begin().await?;
-        if manifest(&open).await?.is_some() {
+        let schema = locked_schema(&open).await?;
+        if schema.has_store {
             return Err(StoreError::Occupied(database.connector.place.clone()));
         }
         migrate(&open, 0).await?;
@@ -116,11 +122,16 @@ impl PostgresStore {
         }
         open.write(&genesis.content.finish()).await?;
         open.commit().await?;
-        Ok(Self::assemble(database, genesis.identity))
+        Ok(Self::assemble(database, schema, genesis.identity))
     }
 
-    fn assemble(database: Database, identity: Identity) -> Self {
-        Self { database, identity, changed: Arc::default(), listener: std::sync::OnceLock::new() }
+    /// `DATABASE.SCHEMA`: the same on a standby, and another for a copy beside it.
+    pub fn schema(&self) -> &str {
+        &self.schema.name
+    }
+
+    fn assemble(database: Database, schema: Schema, identity: Identity) -> Self {
+        Self { database, schema, identity, changed: Arc::default(), listener: std::sync::OnceLock::new() }
     }
 }
 

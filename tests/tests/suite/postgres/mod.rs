@@ -2,6 +2,7 @@
 
 mod connecting;
 mod role;
+mod tenants;
 
 use std::time::Duration;
 
