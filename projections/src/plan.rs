@@ -107,17 +107,17 @@ pub fn plan(view: &View<'_>, class: Class, standing: &Standing) -> Condition {
     match standing {
         Standing::Ownership(own) => planner.ownership(own),
         Standing::Accounts(own) => planner.accounts(own),
-        Standing::Hierarchy(own) if own.action == action::VIEW => planner.view_levels(own),
+        Standing::Hierarchy(own) if own.action == action::VIEW => planner.view_levels(own, standing),
         Standing::Hierarchy(own) => {
             planner.inherited(standing, (own.action == action::EDIT).then_some(own.principals.user))
         }
         Standing::OwningGroups(own) if own.action == action::CASCADE_DELETE => planner.inherited(standing, None),
-        Standing::OwningGroups(own) => planner.owning_groups(own),
+        Standing::OwningGroups(own) => planner.owning_groups(own, standing),
         Standing::None | Standing::Capabilities(_) => Never,
     }
 }
 
-impl Planner<'_> {
+impl<'a> Planner<'a> {
     fn values(&self, field: Column, space: Space, ids: impl IntoIterator<Item = Id>) -> Vec<String> {
         let bare = field == Column::Id && space == Space::Record;
         let names = by_name(self.view, space, &distinct(ids.into_iter().collect()));
@@ -143,9 +143,8 @@ impl Planner<'_> {
             .filter_map(|id| Some((id, self.view.record(id)?)))
     }
 
-    fn parents(&self, parent_of: impl Fn(&Record) -> Option<Id>) -> Vec<(Id, Record)> {
-        let parents = distinct(self.records().filter_map(|(_, record)| parent_of(&record)).collect());
-        parents.into_iter().filter_map(|id| Some((id, self.view.record(id)?))).collect()
+    fn existing(&self, ids: impl Iterator<Item = Id>) -> Vec<(Id, Record)> {
+        distinct(ids.collect()).into_iter().filter_map(|id| Some((id, self.view.record(id)?))).collect()
     }
 
     fn ownership(&self, standing: &models::ownership::Standing) -> Condition {
@@ -194,31 +193,36 @@ impl Planner<'_> {
         and([by_role, or(by_grant.chain([without]))])
     }
 
-    fn view_levels(&self, standing: &models::hierarchy::Standing) -> Condition {
-        let held: IdSet =
-            self.view.all(Space::ViewLevel).filter(|level| standing.holds_level(self.view, *level)).collect();
-        let hidden = |parent_of: fn(&Record) -> Option<Id>| {
-            let parents = self.parents(parent_of).into_iter();
-            parents
-                .filter(|(_, parent)| parent.view_level().is_some_and(|level| !held.contains(level)))
-                .map(|(id, _)| id)
+    fn view_levels(&self, own: &models::hierarchy::Standing, standing: &Standing) -> Condition {
+        let held: IdSet = self.view.all(Space::ViewLevel).filter(|level| own.holds_level(self.view, *level)).collect();
+        let buckets = held.iter().map(|level| Bucket::view_level(self.type_id, Slot(level)));
+        let records = self.existing(buckets.flat_map(|bucket| self.view.filed(bucket)));
+        let hidden = |parent_of: fn(&Record) -> Option<Id>| -> Vec<Id> {
+            let mut parents = self.existing(records.iter().filter_map(|(_, record)| parent_of(record)));
+            parents.retain(|(_, parent)| parent.view_level().is_some_and(|level| !held.contains(level)));
+            parents.into_iter().map(|(id, _)| id).collect()
         };
+        let view_parents = hidden(Record::view_parent);
+        let parents = hidden(|record| record.parent.get().filter(|_| record.view_parent().is_none()));
+        // Deleting a record clears it as a view parent, and no event of theirs tells the caller's table.
+        let once_had =
+            |id| self.view.record_part_since(id, Record::view_parent) != self.view.record_part_since(id, |_| ());
+        let bereft = records.iter().filter(|(id, record)| record.view_parent().is_none() && once_had(*id));
+        let (allowed, denied): (Vec<_>, Vec<_>) =
+            bereft.map(|(id, _)| *id).partition(|id| standing.allows_member(self.view, *id));
+        // The name that such a table still holds may have been given to a hidden record since.
+        let rescued = if view_parents.is_empty() { Never } else { self.among(Column::Id, Space::Record, allowed) };
         and([
             self.among(Column::ViewLevel, Space::ViewLevel, held.iter()),
-            self.outside(Column::ViewParent, hidden(Record::view_parent)),
-            or([
-                Condition::NotNull { field: Column::ViewParent },
-                self.outside(
-                    Column::Parent,
-                    hidden(|record| record.parent.get().filter(|_| record.view_parent().is_none())),
-                ),
-            ]),
+            or([self.outside(Column::ViewParent, view_parents), rescued]),
+            or([Condition::NotNull { field: Column::ViewParent }, self.outside(Column::Parent, parents)]),
+            self.outside(Column::Id, denied),
         ])
     }
 
     /// The parents under which a record with no rules of its own is allowed, then the exceptions by id.
     fn inherited(&self, standing: &Standing, creator: Option<Id>) -> Condition {
-        let parents = self.parents(|record| record.parent.get());
+        let parents = self.existing(self.records().filter_map(|(_, record)| record.parent.get()));
         let under = |owner: Option<Id>| -> IdSet {
             let blank = |parent| Record { parent: Slot(parent), owner: owner.into(), ..Record::blank(self.type_id) };
             parents
@@ -246,34 +250,48 @@ impl Planner<'_> {
         or([and([covered, self.outside(Column::Id, removed)]), self.among(Column::Id, Space::Record, added)])
     }
 
-    fn owning_groups(&self, standing: &models::owning_groups::Standing) -> Condition {
+    /// The records that were owned by an earlier group with this id, which has been deleted.
+    fn formerly_owned(&self, group: Id) -> impl Iterator<Item = Id> {
+        let earlier_life = move |view: &View<'a>| {
+            let born = view.before(view.entity(Space::Group, group)?.since);
+            Some(born.before(born.deleted_at(Space::Group, group)?))
+        };
+        let bucket = Bucket::owning_group(self.type_id, group, 0);
+        std::iter::successors(earlier_life(self.view), earlier_life)
+            .flat_map(move |view| filed_under(&view, bucket).collect::<Vec<_>>())
+    }
+
+    fn owning_groups(&self, own: &models::owning_groups::Standing, standing: &Standing) -> Condition {
+        let reach = |level| own.reach(self.view, level, rules_of(self.view, self.type_id));
         let admits = |level: GroupLevel| match level {
             GroupLevel::None => Never,
             GroupLevel::Global => Always,
             _ => or([
-                self.among(Column::Owner, Space::User, [standing.user]),
-                self.among(
-                    Column::Groups,
-                    Space::Group,
-                    standing.reach(self.view, level, rules_of(self.view, self.type_id)).iter(),
-                ),
+                self.among(Column::Owner, Space::User, [own.user]),
+                self.among(Column::Groups, Space::Group, reach(level).iter()),
             ]),
         };
         let by_level = |has_level: &dyn Fn(GroupLevel) -> Condition| {
             or(GroupLevel::ALL.iter().map(|level| and([has_level(*level), admits(*level)])))
         };
-        let own = |field| by_level(&|level| Condition::In { field, values: vec![level.word().to_owned()] });
-        match standing.action {
-            action::DELETE => own(Column::DeleteLevel),
+        let by_own = |field| by_level(&|level| Condition::In { field, values: vec![level.word().to_owned()] });
+        let admitted = match own.action {
+            action::DELETE => by_own(Column::DeleteLevel),
             action::BROWSE => {
-                let parents = self.parents(|record| record.parent.get());
+                // Only the parents under which the user has something to browse.
+                let allowed = lists::allowed_members(self.view, Class::Records(self.type_id), standing);
+                let parents = self.existing(allowed.into_iter().filter_map(|id| self.view.record(id)?.parent.get()));
                 let with = |level| {
                     parents.iter().filter(move |(_, parent)| parent.levels().browse == level).map(|(id, _)| *id)
                 };
-                let top = and([Condition::IsNull { field: Column::Parent }, own(Column::BrowseLevel)]);
+                let top = and([Condition::IsNull { field: Column::Parent }, by_own(Column::BrowseLevel)]);
                 or([top, by_level(&|level| self.among(Column::Parent, Space::Record, with(level)))])
             }
-            _ => own(Column::UpdateLevel),
-        }
+            _ => by_own(Column::UpdateLevel),
+        };
+        // The caller's table may still name a deleted group, whose id has been given to another since.
+        let suspects = self.existing(reach(GroupLevel::Deep).iter().flat_map(|group| self.formerly_owned(group)));
+        let denied = suspects.into_iter().map(|(id, _)| id).filter(|id| !standing.allows_member(self.view, *id));
+        and([admitted, self.outside(Column::Id, denied)])
     }
 }

@@ -69,6 +69,11 @@ impl<'a> View<'a> {
         Self { index, moment, widened_to: None, watcher: () }
     }
 
+    /// The same index just before an event.
+    pub(crate) fn before(&self, position: Position) -> Self {
+        Self::new(self.index, Moment::new(position.saturating_sub(1), self.moment.time))
+    }
+
     pub(crate) fn watched_by(self, watcher: &NextChange, widened_to: Option<Position>) -> View<'a, &NextChange> {
         View { index: self.index, moment: self.moment, widened_to, watcher }
     }

@@ -6,6 +6,7 @@ use permlog_tests::{
     Cli, Postgres,
     disk::setting,
     histories::{MODELS, Script, USERS},
+    library::json_lines,
 };
 use serde_json::{Value, json};
 
@@ -26,6 +27,21 @@ const COLUMNS: [&str; 13] = [
     "security_group",
     "account",
 ];
+
+type Records<'a> = BTreeMap<&'a str, Value>;
+
+/// Each record's fields as its own events last gave them.
+fn records_in(events: &[Value]) -> Records<'_> {
+    let mut records = Records::new();
+    for event in events.iter().filter(|event| event["event"].as_str().unwrap().starts_with("record_")) {
+        let record = records.entry(event["record"].as_str().unwrap()).or_default();
+        if event["event"] == "record_created" {
+            record.take();
+        }
+        event.as_object().unwrap().iter().for_each(|(name, value)| record[name] = value.clone());
+    }
+    records
+}
 
 /// A service's own tables, in both dialects.
 struct Databases {
@@ -49,13 +65,8 @@ impl Databases {
         self.postgres.batch_execute(sql).unwrap();
     }
 
-    /// Fills the tables from `export state`.
-    fn load(&mut self, state: &[Value]) {
-        let mut records = BTreeMap::<&str, Value>::new();
-        for event in state.iter().filter(|event| event["event"].as_str().unwrap().starts_with("record_")) {
-            let record = records.entry(event["record"].as_str().unwrap()).or_default();
-            event.as_object().unwrap().iter().for_each(|(name, value)| record[name] = value.clone());
-        }
+    /// Fills one dialect's tables.
+    fn load(&mut self, dialect: &str, records: Records<'_>) {
         let literal = |value: &Value| value.as_str().map_or("NULL".to_owned(), |text| format!("'{text}'"));
         let mut sql = "DELETE FROM records; DELETE FROM shares;".to_owned();
         for (name, mut record) in records {
@@ -70,7 +81,10 @@ impl Databases {
                 sql += &format!("INSERT INTO shares VALUES ('{type_name}', '{id}', {});", literal(group));
             }
         }
-        self.execute(&sql);
+        match dialect {
+            "sqlite" => self.sqlite.execute_batch(&sql).unwrap(),
+            _ => self.postgres.batch_execute(&sql).unwrap(),
+        }
     }
 
     fn select(&mut self, dialect: &str, type_name: &str, sql: &Value) -> Vec<String> {
@@ -110,9 +124,17 @@ impl Databases {
 
 /// Returns how many records the plans selected.
 fn compare_at(served: &Served, databases: &mut Databases, position: u64) -> usize {
-    let state = served.get(&format!("/v1/reports/export-state?position={position}&format=json")).is(200).json();
-    let (state, mut selected) = (state.as_array().unwrap(), 0);
-    databases.load(state);
+    let export =
+        |name| served.get(&format!("/v1/reports/export-{name}?position={position}&format=json")).is(200).json();
+    let (state, log) = (export("state"), export("log"));
+    let (state, given, mut selected) = (state.as_array().unwrap(), records_in(log.as_array().unwrap()), 0);
+    // One service clears what names a deleted record or group, and the other does not.
+    let mut records = records_in(state);
+    databases.load("postgres", records.clone());
+    for (name, record) in &mut records {
+        ["view_parent", "groups"].into_iter().for_each(|field| record[field] = given[name][field].clone());
+    }
+    databases.load("sqlite", records);
     for type_name in
         state.iter().filter(|event| event["event"] == "type_defined").map(|event| event["type"].as_str().unwrap())
     {
@@ -155,6 +177,51 @@ fn a_plan_selects_exactly_what_is_listed() {
                 .sum::<usize>();
         }
         assert!(selected > 0, "{model}");
+    }
+}
+
+#[test]
+fn a_plan_is_exact_on_a_table_that_still_names_what_was_deleted() {
+    let (served, mut databases) = (Served::on(Cli::new(), &[]), Databases::new());
+    let commits = [
+        r#"{"event":"user_created","user":"ann"} {"event":"user_created","user":"x"}
+        {"event":"type_defined","type":"article","model":"hierarchy"}
+        {"event":"view_level_set","level":"open","members":[],"public":true}
+        {"event":"view_level_set","level":"shut","members":[]}
+        {"event":"record_created","record":"article:secret","view_level":"shut"}
+        {"event":"record_created","record":"article:cat","view_level":"open"}
+        {"event":"record_created","record":"article:a","parent":"article:secret","view_parent":"article:cat","view_level":"open"}
+        {"event":"record_created","record":"article:b","view_parent":"article:cat","view_level":"open"}
+        {"event":"record_deleted","record":"article:cat"}"#,
+        r#"{"event":"record_created","record":"article:cat","view_level":"shut"}
+        {"event":"record_created","record":"article:c","view_parent":"article:cat","view_level":"open"}"#,
+        r#"{"event":"type_defined","type":"deal","model":"owning_groups"} {"event":"group_created","group":"g"}
+        {"event":"record_created","record":"deal:first","owner":"x","groups":["g"]}
+        {"event":"group_deleted","group":"g"} {"event":"group_created","group":"g"}
+        {"event":"record_created","record":"deal:second","owner":"x","groups":["g"]}
+        {"event":"group_deleted","group":"g"} {"event":"group_created","group":"g"}
+        {"event":"record_created","record":"deal:third","owner":"x","groups":["g"]}
+        {"event":"user_added_to_group","user":"ann","group":"g"}"#,
+    ];
+    for commit in commits {
+        assert!(compare_at(&served, &mut databases, served.append(&json_lines(commit))) > 0);
+    }
+}
+
+#[test]
+fn a_browse_plan_names_only_parents_of_what_the_user_may_see() {
+    let served = Served::on(Cli::new(), &[]);
+    let mut events = vec![json!({"event": "type_defined", "type": "deal", "model": "owning_groups"})];
+    events.extend(["ann", "bob", "cy"].map(super::user));
+    for (parent, owner) in [("deal:p", "ann"), ("deal:q", "bob")] {
+        events.push(json!({"event": "record_created", "record": parent, "owner": "bob"}));
+        events
+            .push(json!({"event": "record_created", "record": format!("{parent}1"), "owner": owner, "parent": parent}));
+    }
+    served.append(&events);
+    for (user, named) in [("ann", [true, false]), ("cy", [false, false])] {
+        let plan = served.post("/v1/plan", &json!({"user": user, "action": "browse", "type": "deal"})).is(200).text;
+        assert_eq!(["deal:p", "deal:q"].map(|parent| plan.contains(parent)), named, "{plan}");
     }
 }
 
