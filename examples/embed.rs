@@ -2,6 +2,8 @@
 
 #![allow(clippy::print_stdout)]
 
+use std::{io::Write, ops::ControlFlow};
+
 use permlog::{Append, AsOf, Check, Event, Permlog, Report};
 use serde_json::json;
 
@@ -32,9 +34,8 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     }
 
     let period = Report::period(march.time(), now.time()).with("action", "edit")?;
-    for row in log.report(period, Vec::new(), |rows, row| rows.push(row.to_json())).await? {
-        println!("{row}");
-    }
+    log.report(period, std::io::stdout(), |out, row| writeln!(out, "{}", row.to_json()).map(ControlFlow::Continue))
+        .await?;
     Ok(log.close().await?)
 }
 

@@ -1,7 +1,9 @@
 //! The embeddable handle.
 
 use std::{
-    io::{BufRead, Write},
+    fmt,
+    io::{self, BufRead, Write},
+    ops::ControlFlow,
     path::Path,
     str::FromStr,
     sync::Arc,
@@ -14,14 +16,14 @@ use sha2::{Digest, Sha256};
 use uuid::Uuid;
 
 use crate::{
-    AsOf, Check, Error, Options, Replayed, Report, Result, Row, Verification, View,
+    AsOf, Error, ErrorKind, Options, Replayed, Report, Result, Row, Verification, View,
     engine::{Commit, Engine, Job, Location, off_thread},
     progress::Progress,
     query::{Defaults, Query},
     report::{Cell, Column, Kind, Sink},
 };
 
-/// A change, read from the JSON that `docs/events.md` describes.
+/// A change, read from the JSON that `docs/events.md` describes. It is displayed as one line of that JSON.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Event(pub(crate) permlog_domain::Event);
 
@@ -31,6 +33,12 @@ impl FromStr for Event {
     /// Bare dates are read in UTC.
     fn from_str(json: &str) -> Result<Self> {
         Ok(Self(permlog_domain::Event::from_json(json, Zone::UTC)?))
+    }
+}
+
+impl fmt::Display for Event {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.to_json())
     }
 }
 
@@ -122,12 +130,6 @@ impl Permlog {
         serde_json::from_slice(&answer).map_err(Error::invalid)
     }
 
-    /// Decides, and returns the answer and its id once it is durable in the journal.
-    pub async fn record(&self, view: &View, check: Check<'_>) -> Result<(bool, Uuid)> {
-        let allowed = view.check(check);
-        Ok((allowed, self.engine.record_one(view, check, allowed, self.writer.clone()).await?))
-    }
-
     /// Decides one recorded decision, or all, again from the raw events and without the indexes.
     pub async fn replay(&self, decision: Option<Uuid>) -> Result<Replayed> {
         let engine = self.engine.clone();
@@ -135,34 +137,34 @@ impl Permlog {
     }
 
     /// Folds a report's rows into `state`, on a thread that may block. The rows are not kept.
+    ///
+    /// `each` returns `Break` to stop early, which still gives the state, or an error, which this call then fails with.
     pub async fn report<S: Send + 'static>(
         &self,
         report: Report,
         state: S,
-        each: impl FnMut(&mut S, Row<'_>) + Send + 'static,
+        each: impl FnMut(&mut S, Row<'_>) -> io::Result<ControlFlow<()>> + Send + 'static,
     ) -> Result<S> {
         let engine = self.engine.clone();
         off_thread(move || {
-            let mut fold = Fold { columns: report.columns(), state, each };
-            engine.run_report(&engine.wait(engine.pin(report))?, &mut fold, &Progress::default())?;
-            Ok(fold.state)
+            let report = engine.wait(engine.pin(report))?;
+            fold(report.columns(), state, each, |sink| engine.run_report(&report, sink, &Progress::default()))
         })
         .await
     }
 
-    /// Folds in the rows of [`Report::diff`] that a commit would cause, and stores nothing.
+    /// Folds in the rows of [`Report::diff`] that a commit would cause, as [`Permlog::report`] does, and stores nothing.
     pub async fn dry_run<S: Send + 'static>(
         &self,
         events: impl IntoIterator<Item = Event>,
         append: Append,
         state: S,
-        each: impl FnMut(&mut S, Row<'_>) + Send + 'static,
+        each: impl FnMut(&mut S, Row<'_>) -> io::Result<ControlFlow<()>> + Send + 'static,
     ) -> Result<S> {
         let (engine, writer, commit) = (self.engine.clone(), self.writer.clone(), append.commit(events));
         off_thread(move || {
-            let mut fold = Fold { columns: Report::new(Kind::Diff).columns(), state, each };
-            engine.preview_rows(&engine.preview(commit, &writer)?, &mut fold, &Progress::default())?;
-            Ok(fold.state)
+            let (preview, columns) = (engine.preview(commit, &writer)?, Report::new(Kind::Diff).columns());
+            fold(columns, state, each, |sink| engine.preview_rows(&preview, sink, &Progress::default()))
         })
         .await
     }
@@ -170,6 +172,11 @@ impl Permlog {
     /// A signed C2SP checkpoint of the event log.
     pub async fn checkpoint(&self) -> Result<String> {
         self.engine.checkpoint(Log::Events).await
+    }
+
+    /// The keys that verify this store's checkpoints, as `permlog key` prints them: the current one last.
+    pub fn public_keys(&self) -> Vec<String> {
+        self.engine.store.identity().public_keys.clone()
     }
 
     /// Checks the logs, the indexes, and that the logs extend these earlier checkpoints.
@@ -213,15 +220,16 @@ pub(crate) fn request_digest(events: impl IntoIterator<Item = Option<permlog_dom
     hex::encode(digest.finalize())
 }
 
-struct Fold<S, F> {
+fn fold<S>(
     columns: &'static [Column],
-    state: S,
-    each: F,
-}
-
-impl<S, F: FnMut(&mut S, Row<'_>)> Sink for Fold<S, F> {
-    fn row(&mut self, cells: &[Cell<'_>]) -> Result<()> {
-        (self.each)(&mut self.state, Row { columns: self.columns, cells });
-        Ok(())
-    }
+    mut state: S,
+    mut each: impl FnMut(&mut S, Row<'_>) -> io::Result<ControlFlow<()>>,
+    rows: impl FnOnce(&mut dyn Sink) -> Result<()>,
+) -> Result<S> {
+    let mut has_enough = false;
+    let outcome = rows(&mut |cells: &[Cell<'_>]| {
+        has_enough = has_enough || each(&mut state, Row { columns, cells }).map_err(Error::output)?.is_break();
+        if has_enough { Err(Error::new(ErrorKind::Closed, "no more rows are wanted")) } else { Ok(()) }
+    });
+    if has_enough { Ok(state) } else { outcome.map(|()| state) }
 }

@@ -88,17 +88,32 @@ pub struct Replayed {
     pub differences: Vec<Uuid>,
 }
 
+/// A decision that is in the journal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Recorded {
+    /// The answer.
+    pub allowed: bool,
+    /// For [`Permlog::replay`](crate::Permlog::replay).
+    pub id: Uuid,
+}
+
+impl View {
+    /// Decides as [`View::check`] does, and returns once the decision is durable in the store's journal.
+    pub async fn record(&self, check: Check<'_>) -> Result<Recorded> {
+        let allowed = self.check(check);
+        let (id, entry) = decision_entry(self, check, allowed);
+        self.engine.journal(vec![entry], self.engine.options.writer_name()).await?;
+        Ok(Recorded { allowed, id })
+    }
+}
+
 impl Engine {
     pub async fn journal(&self, entries: Vec<Fields>, caller: Text) -> Result<()> {
         if entries.is_empty() {
             return Ok(());
         }
         self.write(Job::Journal(JournalWrite { entries, setting: None }), caller).await.map(drop)
-    }
-
-    pub async fn record_one(&self, view: &View, check: Check<'_>, allowed: bool, caller: Text) -> Result<Uuid> {
-        let (id, entry) = decision_entry(view, check, allowed);
-        self.journal(vec![entry], caller).await.map(|()| id)
     }
 
     /// Decides one recorded decision, or all, again from the raw events and without the indexes. It blocks.
@@ -184,8 +199,9 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let log = Permlog::open(folder.path()).await.unwrap();
         let (view, check) = (log.view(AsOf::now()).await.unwrap(), Check::new("ann", "use", "capability:x"));
-        log.engine.record_one(&view, check, false, "test".into()).await.unwrap();
-        let wrong = log.engine.record_one(&view, check, true, "test".into()).await.unwrap();
+        assert!(!view.record(check).await.unwrap().allowed);
+        let (wrong, entry) = decision_entry(&view, check, true);
+        log.engine.journal(vec![entry], "test".into()).await.unwrap();
         assert_eq!(log.replay(None).await.unwrap(), Replayed { decisions: 2, differences: vec![wrong] });
     }
 }

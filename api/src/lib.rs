@@ -61,8 +61,8 @@ mod web;
 
 pub use engine::Options;
 pub use error::{Error, ErrorKind, Problem, Result};
-pub use evidence::{Finding, Verification};
+pub use evidence::{Verification, VerificationCheck};
 pub use handle::{Append, Event, Permlog, Receipt};
-pub use journal::Replayed;
+pub use journal::{Recorded, Replayed};
 pub use report::{Report, Row};
 pub use view::{AsOf, Check, Provenance, Step, View};

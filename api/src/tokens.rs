@@ -1,7 +1,7 @@
 //! Bearer tokens. The store keeps only their hashes, and the journal every change to them.
 
-use permlog_domain::{Text, Timestamp, check_id, quoted};
-use serde::{Deserialize, Serialize};
+use permlog_domain::{Text, Timestamp, When, Zone, check_id, quoted};
+use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::json;
 use sha2::{Digest, Sha256};
 
@@ -90,8 +90,15 @@ pub struct NewToken {
     pub name: String,
     #[schema(min_items = 1)]
     pub scopes: Vec<Scope>,
-    #[schema(value_type = Option<String>, format = DateTime)]
+    /// An RFC 3339 time, or its last day in UTC.
+    #[schema(value_type = Option<String>)]
+    #[serde(default, deserialize_with = "end")]
     pub expires_at: Option<Timestamp>,
+}
+
+fn end<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Timestamp>, D::Error> {
+    let when = Option::<String>::deserialize(deserializer)?.map(|text| text.parse::<When>()).transpose();
+    Ok(when.map_err(serde::de::Error::custom)?.map(|when| when.end(Zone::UTC)))
 }
 
 pub fn digest(secret: &str) -> [u8; 32] {

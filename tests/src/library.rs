@@ -1,6 +1,6 @@
 //! A temporary store opened through the library, for tests that are not async.
 
-use std::path::Path;
+use std::{io, ops::ControlFlow, path::Path};
 
 use permlog::{Append, AsOf, Event, Options, Permlog, Receipt, Report, Row, View};
 use serde_json::Value;
@@ -82,7 +82,7 @@ impl Library {
 
     /// What `read` makes of each row of a report.
     pub fn rows<T: Send + 'static>(&self, report: Report, read: fn(Row<'_>) -> T) -> Vec<T> {
-        let rows = self.permlog.report(report, Vec::new(), move |rows, row| rows.push(read(row)));
+        let rows = self.permlog.report(report, Vec::new(), move |rows, row| keep(rows, read(row)));
         self.wait(rows).expect("the report runs")
     }
 
@@ -92,6 +92,12 @@ impl Library {
         rows.sort();
         rows
     }
+}
+
+/// Keeps a row, and asks for the next.
+pub fn keep<T>(rows: &mut Vec<T>, row: T) -> io::Result<ControlFlow<()>> {
+    rows.push(row);
+    Ok(ControlFlow::Continue(()))
 }
 
 pub fn backfill() -> Append {

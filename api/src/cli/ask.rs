@@ -10,7 +10,7 @@ use super::{
     terminal::{Output, count, note},
 };
 use crate::{
-    AsOf, Error, Report, Result,
+    AsOf, Error, ErrorKind, Report, Result,
     export::{self, Format, printable},
     import,
     query::{Ask, Defaults, Query},
@@ -134,12 +134,22 @@ fn ask(context: &Context, mut query: Query<'_>, moment: Moment) -> Result<Reply>
     let (service, defaults, mut line) = (context.service()?, moment.defaults(context), Vec::new());
     (query.as_of, query.organization) = (defaults.as_of, defaults.organization.map(Into::into));
     query.names = !context.format().is_json();
-    if !service.may_audit()? {
+    let (may_audit, outage) = match service.may_audit() {
+        // A server that has lost its database still decides about the past, but explanations and names are there.
+        Err(error) if error.kind() == ErrorKind::Unavailable && query.as_of.is_past() => {
+            (false, query.explain || query.names)
+        }
+        may_audit => (may_audit?, false),
+    };
+    if !may_audit {
         (query.explain, query.names) = (false, false);
     }
     if service.answer(&[Ok(query)], &mut line)? > 0 {
         let mut failure: BTreeMap<String, String> = serde_json::from_slice(&line).map_err(Error::invalid)?;
         return Err(Error::invalid(failure.remove("error").unwrap_or_default()));
+    }
+    if outage {
+        note("warning: the server cannot give explanations or names just now, so this answer has none");
     }
     if context.format().is_json() {
         context.print(String::from_utf8_lossy(&line).trim_end())?;

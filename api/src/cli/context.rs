@@ -98,6 +98,13 @@ impl Context {
 
     fn open(&self, store: &Path, create: bool) -> Result<Box<dyn Service>> {
         if let Some(url) = store.to_str().filter(|url| url.starts_with("http://") || url.starts_with("https://")) {
+            // PERMLOG_KEY may be set for the server's sake.
+            let inherited = std::env::var_os("PERMLOG_KEY").map(PathBuf::from);
+            if self.globals.key.is_some() && self.globals.key != inherited {
+                return Err(Error::invalid(
+                    "a server signs with its own key; leave --key out, or give it to `permlog serve`",
+                ));
+            }
             return Ok(Box::new(Remote::new(url, self.progress.clone())?));
         }
         let engine = self.runtime.block_on(Engine::open(&Location::parse(store)?, self.options(create)))?;

@@ -59,7 +59,15 @@ impl ServeArgs {
 
 pub fn run(context: &Context, args: ServeArgs) -> Result<Outcome> {
     serve(context, &context.store(), args, |engine, _| {
-        if engine.wait(engine.tokens())?.iter().any(|stored| stored.token.may(Scope::Admin)) {
+        let mut admins = engine.wait(engine.tokens())?;
+        admins.retain(|stored| stored.token.may(Scope::Admin));
+        if !admins.is_empty() {
+            if admins.iter().all(|stored| stored.token.status(engine.now()) != "active") {
+                tracing::warn!(
+                    "every admin token is revoked or expired; make one with `permlog token create NAME --scope admin` \
+                     on the store itself, after stopping this server if the store is a folder"
+                );
+            }
             return Ok(());
         }
         let admin = NewToken { name: "admin".into(), scopes: vec![Scope::Admin], expires_at: None };

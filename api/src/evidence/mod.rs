@@ -8,7 +8,7 @@ use permlog_store::{
     merkle::{Checkpoint, SigningKey},
 };
 pub use proof::{Proof, ProofRequest};
-pub use verify::{Finding, Verification};
+pub use verify::{Verification, VerificationCheck};
 
 use crate::{Error, ErrorKind, Result, engine::Engine};
 

@@ -13,10 +13,10 @@ use crate::{
     progress::Progress,
 };
 
-/// One thing that was checked.
+/// One thing that a [`Verification`] checked.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct Finding {
+pub struct VerificationCheck {
     /// What was checked, such as `log` or `indexes`.
     pub check: String,
     /// Whether it is as it should be.
@@ -32,7 +32,7 @@ pub struct Verification {
     /// Whether every check passed.
     pub ok: bool,
     /// The checks, in the order they were made.
-    pub checks: Vec<Finding>,
+    pub checks: Vec<VerificationCheck>,
 }
 
 impl Verification {
@@ -48,7 +48,7 @@ impl Verification {
 
     pub(crate) fn add(&mut self, check: &str, outcome: Result<String, String>) {
         self.ok &= outcome.is_ok();
-        self.checks.push(Finding {
+        self.checks.push(VerificationCheck {
             check: check.to_owned(),
             ok: outcome.is_ok(),
             detail: outcome.unwrap_or_else(|detail| detail),

@@ -8,6 +8,7 @@ use super::{
     auth::{Admin, AnyCaller, Auditor},
     events::JSON_LINES,
     extract::{Segment, Text, json, typed},
+    replies,
     work::streamed,
 };
 use crate::{
@@ -23,7 +24,7 @@ pub async fn whoami(caller: AnyCaller) -> Reply {
 }
 
 /// List the tokens, without their secrets
-#[utoipa::path(get, path = "/v1/tokens", tag = "tokens", security(("token" = ["admin"])), responses((status = 200, description = "`tokens`", body = Object)))]
+#[utoipa::path(get, path = "/v1/tokens", tag = "tokens", security(("token" = ["admin"])), responses((status = 200, description = "`tokens`", body = replies::Tokens)))]
 pub async fn tokens(State(app): State<App>, _: Admin) -> Reply {
     json(&json!({ "tokens": Vec::from_iter(app.engine.tokens().await?.into_iter().map(|stored| stored.token)) }))
 }
@@ -42,7 +43,7 @@ async fn change_tokens<T: Send + 'static>(
 
 /// Create a token; its secret is shown only this once
 #[utoipa::path(post, path = "/v1/tokens", tag = "tokens", security(("token" = ["admin"])), request_body = NewToken,
-    responses((status = 200, description = "`name` and `token`", body = Object)))]
+    responses((status = 200, description = "`name` and `token`", body = replies::CreatedToken)))]
 pub async fn create_token(State(app): State<App>, caller: Admin, body: Text) -> Reply {
     let (new, engine): (NewToken, _) = (body.parse()?, app.engine.clone());
     let name = new.name.clone();
@@ -52,7 +53,7 @@ pub async fn create_token(State(app): State<App>, caller: Admin, body: Text) -> 
 
 /// Revoke a token
 #[utoipa::path(delete, path = "/v1/tokens/{name}", tag = "tokens", security(("token" = ["admin"])), params(("name" = String, Path)),
-    responses((status = 200, description = "`revoked`", body = Object)))]
+    responses((status = 200, description = "`revoked`", body = replies::RevokedToken)))]
 pub async fn revoke_token(State(app): State<App>, caller: Admin, Segment(name): Segment) -> Reply {
     let (reply, engine) = (json!({ "revoked": name }), app.engine.clone());
     change_tokens(app, async move { engine.revoke_token(&name, caller.token.name.clone()).await }).await?;
@@ -69,7 +70,7 @@ pub async fn backup(State(app): State<App>, caller: Admin) -> Reply {
 /// List the users' present profiles, whole
 ///
 /// Their salts are left out: with a salt, an erased profile could be guessed from its hash.
-#[utoipa::path(get, path = "/v1/profiles", tag = "reports", security(("token" = ["audit"])), responses((status = 200, description = "`profiles`", body = Object)))]
+#[utoipa::path(get, path = "/v1/profiles", tag = "reports", security(("token" = ["audit"])), responses((status = 200, description = "`profiles`", body = replies::Profiles)))]
 pub async fn profiles(State(app): State<App>, caller: Auditor) -> Reply {
     let listing = app.long(&caller, |service| {
         let profiles = service.engine.wait(service.engine.store.profiles(None))?.into_iter();

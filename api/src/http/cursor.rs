@@ -17,7 +17,6 @@ use crate::{
 
 /// How long a token that may not read history can go on paging through one moment.
 const LIFE_MICROS: i64 = 3_600_000_000;
-const NUMBERS_BYTES: usize = 32;
 const TAG_BYTES: usize = 16;
 
 /// Where a page starts and how long it is.
@@ -27,11 +26,25 @@ pub struct Page {
     pub limit: u64,
 }
 
-/// Ties a cursor to its token and its question, so that nobody can make one for an earlier time.
-fn seal(caller: &Bearer, query: &Query<'_>, numbers: &[u8]) -> Hmac<Sha256> {
-    let question = Query { limit: None, cursor: None, names: false, ..query.clone() }.to_json();
+fn mac(caller: &Bearer, purpose: &str, content: &[u8]) -> Hmac<Sha256> {
     let mac = Hmac::new_from_slice(caller.cursor_key.as_bytes()).expect("HMAC takes a key of any length");
-    mac.chain_update(numbers).chain_update(question.to_string())
+    mac.chain_update(purpose).chain_update([0]).chain_update(content)
+}
+
+/// A cursor that works only with this token and purpose, so that nobody can make one, such as for an earlier time.
+pub fn seal(caller: &Bearer, purpose: &str, content: &[u8]) -> String {
+    let tag = mac(caller, purpose, content).finalize().into_bytes();
+    BASE64_URL_SAFE_NO_PAD.encode([content, &tag[..TAG_BYTES]].concat())
+}
+
+pub fn unseal(caller: &Bearer, purpose: &str, cursor: &str) -> Option<Vec<u8>> {
+    let mut content = BASE64_URL_SAFE_NO_PAD.decode(cursor).ok()?;
+    let tag = content.split_off(content.len().checked_sub(TAG_BYTES)?);
+    mac(caller, purpose, &content).verify_truncated_left(&tag).ok().map(|()| content)
+}
+
+fn purpose(query: &Query<'_>) -> String {
+    Query { limit: None, cursor: None, names: false, ..query.clone() }.to_json().to_string()
 }
 
 /// The view that a list is read from, and the page of it if one is asked for. Its `limit` is the cursor's, if any.
@@ -39,16 +52,13 @@ pub async fn locate(engine: &Arc<Engine>, caller: &Bearer, query: &Query<'_>) ->
     let Some(cursor) = &query.cursor else {
         return Ok((engine.view(&query.as_of).await?, query.limit.map(|limit| Page { offset: 0, limit })));
     };
-    let bytes =
-        BASE64_URL_SAFE_NO_PAD.decode(cursor.as_bytes()).ok().filter(|bytes| bytes.len() == NUMBERS_BYTES + TAG_BYTES);
-    let Some(bytes) = bytes.filter(|bytes| {
-        seal(caller, query, &bytes[..NUMBERS_BYTES]).verify_truncated_left(&bytes[NUMBERS_BYTES..]).is_ok()
-    }) else {
+    let bytes = unseal(caller, &purpose(query), cursor).unwrap_or_default();
+    let Ok(numbers) = <[[u8; 8]; 4]>::try_from(bytes.as_chunks::<8>().0) else {
         return Err(Problem::bad_request(
             "this cursor is not from this question and token; repeat the question unchanged, or start again without it",
         ));
     };
-    let [position, time, offset, limit] = std::array::from_fn(|index| u64::from_le_bytes(bytes.as_chunks().0[index]));
+    let [position, time, offset, limit] = numbers.map(u64::from_le_bytes);
     let time = Timestamp::from_micros(time.cast_signed());
     if time.plus_micros(LIFE_MICROS) < engine.now() {
         caller.needs(Scope::Audit, "a cursor that is over an hour old")?;
@@ -67,8 +77,7 @@ pub fn cut(answer: &mut Answer<'_>, Page { offset, limit }: Page, caller: &Beare
         let numbers = [answer.view.position(), answer.view.moment.time.micros().cast_unsigned(), end, limit]
             .map(u64::to_le_bytes)
             .concat();
-        let tag = seal(caller, query, &numbers).finalize().into_bytes();
-        BASE64_URL_SAFE_NO_PAD.encode([&numbers, &tag[..TAG_BYTES]].concat())
+        seal(caller, &purpose(query), &numbers)
     });
     answer.page = Some((total as usize, next));
 }

@@ -94,9 +94,16 @@ impl Sent {
         }))
     }
 
-    fn commit(self: Arc<Self>, conditions: &Conditions) -> Commit {
-        let expected_position = self.expected_position.or(conditions.expected_position);
-        Commit { expected_position, ..Commit::new(self.inputs(), conditions.backfill != Some(false)) }
+    fn commit(self: Arc<Self>, conditions: &Conditions) -> Reply<Commit> {
+        let expected_position = match (self.expected_position, conditions.expected_position) {
+            (Some(body), Some(query)) if body != query => {
+                return Err(Problem::bad_request(format!(
+                    "expected_position is {body} in the body and {query} in the query string; give it once"
+                )));
+            }
+            (body, query) => body.or(query),
+        };
+        Ok(Commit { expected_position, ..Commit::new(self.inputs(), conditions.backfill != Some(false)) })
     }
 
     fn check_backfill(&self, caller: &Bearer) -> Reply<()> {
@@ -136,7 +143,7 @@ pub async fn append(
     let commit = aside(sent.body.text.len() > SMALL_BODY_BYTES, async {
         sent.check_backfill(&caller)?;
         let idempotency = key.map(|key| (key, request_digest(sent.clone().inputs().map(|input| input.event.ok()))));
-        let commit = sent.clone().commit(&conditions);
+        let commit = sent.clone().commit(&conditions)?;
         Reply::Ok(Commit { idempotency, backfill: commit.backfill && caller.token.may(Scope::Backfill), ..commit })
     });
     let receipt = app.engine.write(Job::Events(commit.await?), caller.token.name.clone()).await?;
@@ -154,7 +161,7 @@ pub async fn dry_run(
     Parameters(conditions): Parameters<Conditions>,
     request: Request,
 ) -> Reply {
-    let (commit, report) = (Sent::read(&app, request).await?.commit(&conditions), Report::new(Kind::Diff));
+    let (commit, report) = (Sent::read(&app, request).await?.commit(&conditions)?, Report::new(Kind::Diff));
     let rows = streamed(&app, &caller, move |service, out| {
         export::write(&report, report.columns(), Format::Jsonl, out, |sink| service.dry_run(commit, sink)).map(drop)
     });

@@ -11,6 +11,7 @@ use super::{
     App, Reply,
     auth::Auditor,
     extract::{Parameters, Text, json, typed},
+    replies,
 };
 use crate::{evidence::ProofRequest, service::Service};
 
@@ -29,7 +30,7 @@ fn log(is_journal: bool) -> Log {
 
 /// Give a log's origin, size and root, and a checkpoint if the signing key is at hand
 #[utoipa::path(get, path = "/v1/head", tag = "evidence", security(("token" = ["audit"])), params(Which),
-    responses((status = 200, description = "`origin`, `log_size`, `root` and `checkpoint`", body = Object)))]
+    responses((status = 200, description = "`origin`, `log_size`, `root` and `checkpoint`", body = replies::Head)))]
 pub async fn head(State(app): State<App>, _: Auditor, Parameters(which): Parameters<Which>) -> Reply {
     json(&app.engine.anchor(log(which.journal)).await?)
 }
@@ -43,7 +44,7 @@ pub async fn checkpoint(State(app): State<App>, _: Auditor, Parameters(which): P
 
 /// Give the public keys that have signed for this store, the current one last
 #[utoipa::path(get, path = "/v1/keys", tag = "evidence", security(("token" = ["audit"])),
-    responses((status = 200, description = "`public_keys`", body = Object)))]
+    responses((status = 200, description = "`public_keys`", body = replies::PublicKeys)))]
 pub async fn keys(State(app): State<App>, _: Auditor) -> Reply {
     json(&json!({ "public_keys": app.engine.store.identity().public_keys }))
 }
@@ -60,7 +61,7 @@ pub struct Leaf {
 
 /// Prove that the entry at a position is in the log
 #[utoipa::path(get, path = "/v1/proofs/inclusion", tag = "evidence", security(("token" = ["audit"])), params(Leaf),
-    responses((status = 200, description = "What `permlog verify --proof` checks", body = Object)))]
+    responses((status = 200, description = "What `permlog verify --proof` checks", body = replies::Proof)))]
 pub async fn inclusion(State(app): State<App>, caller: Auditor, Parameters(leaf): Parameters<Leaf>) -> Reply {
     json(
         &app.long(&caller, move |service| service.prove(ProofRequest::Inclusion(log(leaf.journal), leaf.position)))
@@ -76,7 +77,7 @@ pub struct Older {
 
 /// Prove that the log extends an earlier checkpoint
 #[utoipa::path(post, path = "/v1/proofs/consistency", tag = "evidence", security(("token" = ["audit"])), request_body = Older,
-    responses((status = 200, description = "What `permlog verify --proof` checks", body = Object)))]
+    responses((status = 200, description = "What `permlog verify --proof` checks", body = replies::Proof)))]
 pub async fn consistency(State(app): State<App>, caller: Auditor, body: Text) -> Reply {
     let Older { checkpoint: older } = body.parse()?;
     json(&app.long(&caller, |service| service.prove(ProofRequest::Consistency(older))).await?)
@@ -92,7 +93,7 @@ pub struct Against {
 
 /// Check the logs against their roots, and the indexes against a rebuild
 #[utoipa::path(post, path = "/v1/verify", tag = "evidence", security(("token" = ["audit"])), request_body = Against,
-    responses((status = 200, description = "`ok`, and each of the `checks`", body = Object)))]
+    responses((status = 200, description = "`ok`, and each of the `checks`", body = replies::Verification)))]
 pub async fn verify(State(app): State<App>, caller: Auditor, body: Text) -> Reply {
     let Against { against } = body.parse()?;
     json(&app.long(&caller, move |service| service.verify(&against)).await?)
@@ -108,7 +109,7 @@ pub struct Chosen {
 
 /// Decide recorded decisions again from the raw events
 #[utoipa::path(post, path = "/v1/replay", tag = "evidence", security(("token" = ["audit"])), request_body = Chosen,
-    responses((status = 200, description = "How many `decisions`, and the ids of the `differences`", body = Object)))]
+    responses((status = 200, description = "How many `decisions`, and the ids of the `differences`", body = replies::Replayed)))]
 pub async fn replay(State(app): State<App>, caller: Auditor, body: Text) -> Reply {
     let Chosen { id } = body.parse()?;
     json(&app.long(&caller, move |service| service.replay(id)).await?)

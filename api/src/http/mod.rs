@@ -12,18 +12,23 @@ mod listen;
 mod observe;
 mod problem;
 mod query;
+pub mod replies;
 mod reports;
 mod schema;
 mod work;
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
 use axum::{Router, http::StatusCode, middleware, routing::get};
 pub use listen::{Listener, Tls};
 pub use problem::Problem;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
-use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
+use utoipa::openapi::{
+    OpenApi,
+    path::ParameterIn,
+    security::{Http, HttpAuthScheme, SecurityScheme},
+};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
 use crate::{Result, engine::Engine, web};
@@ -85,6 +90,8 @@ pub struct Server {
     pub engine: Arc<Engine>,
     settings: Settings,
     scheme: &'static str,
+    /// The routes that refuse any query string.
+    plain_routes: BTreeSet<String>,
     bearers: auth::Bearers,
     metrics: observe::Metrics,
     requests: Semaphore,
@@ -101,6 +108,7 @@ impl Server {
     async fn new(engine: Arc<Engine>, settings: Settings, scheme: &'static str) -> Result<App> {
         let permits = |count: u32| Semaphore::new(count as usize);
         let server = Arc::new(Self {
+            plain_routes: plain_routes(documented_routes().get_openapi()),
             bearers: auth::Bearers::default(),
             metrics: observe::Metrics::new(),
             requests: permits(settings.limits.max_requests),
@@ -118,8 +126,18 @@ impl Server {
     }
 }
 
-fn router(app: &App) -> Router {
-    let (routes, mut api) = OpenApiRouter::new()
+/// Those under `/v1` that read no parameters. AuthZEN ignores what it does not know, and probes add their own.
+fn plain_routes(api: &OpenApi) -> BTreeSet<String> {
+    let plain = api.paths.paths.iter().filter(|(path, item)| {
+        let operations = [&item.get, &item.post, &item.delete].into_iter().flatten();
+        let mut parameters = operations.flat_map(|operation| operation.parameters.iter().flatten());
+        path.starts_with("/v1/") && parameters.all(|parameter| parameter.parameter_in != ParameterIn::Query)
+    });
+    plain.map(|(path, _)| path.clone()).collect()
+}
+
+fn documented_routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
         .routes(routes!(query::query))
         .routes(routes!(query::batch))
         .routes(routes!(query::plan))
@@ -161,7 +179,10 @@ fn router(app: &App) -> Router {
         .routes(routes!(observe::health))
         .routes(routes!(observe::readiness))
         .routes(routes!(observe::metrics))
-        .split_for_parts();
+}
+
+fn router(app: &App) -> Router {
+    let (routes, mut api) = documented_routes().split_for_parts();
     api.info = utoipa::openapi::Info::new("permlog", env!("CARGO_PKG_VERSION"));
     let components = api.components.get_or_insert_default();
     components.add_security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));

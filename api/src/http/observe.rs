@@ -24,6 +24,7 @@ use serde_json::json;
 use super::{
     App, Problem, Reply,
     extract::{json, typed},
+    replies,
 };
 use crate::AsOf;
 
@@ -68,7 +69,12 @@ pub async fn around(State(app): State<App>, request: Request, next: Next) -> Res
     let (route, id) = (request.extensions().get::<MatchedPath>().cloned(), request.headers().get(REQUEST_ID).cloned());
     let route = route.as_ref().map_or("other", MatchedPath::as_str);
     let permit = (!matches!(route, "/healthz" | "/metrics")).then(|| app.requests.try_acquire());
+    let has_query = request.uri().query().is_some_and(|query| !query.is_empty());
     let mut response = match permit.as_ref().is_none_or(Result::is_ok) {
+        true if has_query && app.plain_routes.contains(route) => Problem::bad_request(
+            "this route takes no query string; leave it out, and see /openapi.json for what goes in the body",
+        )
+        .into_response(),
         true => next.run(request).await,
         false => Problem::new(
             StatusCode::SERVICE_UNAVAILABLE,
@@ -101,7 +107,7 @@ pub async fn around(State(app): State<App>, request: Request, next: Next) -> Res
 }
 
 /// Whether the server can answer
-#[utoipa::path(get, path = "/healthz", tag = "operation", responses((status = 200, description = "It can", body = Object)))]
+#[utoipa::path(get, path = "/healthz", tag = "operation", responses((status = 200, description = "It can", body = replies::Health)))]
 pub async fn health(State(app): State<App>) -> Reply {
     app.engine.moment(&AsOf::position(0)).await?;
     json(&json!({ "status": "ok" }))
@@ -110,7 +116,7 @@ pub async fn health(State(app): State<App>) -> Reply {
 /// Whether the server can answer about the present
 ///
 /// With PostgreSQL, `lag_seconds` is how long ago it confirmed that it has every event.
-#[utoipa::path(get, path = "/readyz", tag = "operation", responses((status = 200, description = "It can", body = Object)))]
+#[utoipa::path(get, path = "/readyz", tag = "operation", responses((status = 200, description = "It can", body = replies::Readiness)))]
 pub async fn readiness(State(app): State<App>) -> Reply {
     if app.stopping.is_cancelled() {
         return Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "this server is stopping; ask another"));

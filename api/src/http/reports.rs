@@ -4,7 +4,6 @@ use axum::{
     extract::State,
     http::{HeaderValue, StatusCode, header},
 };
-use base64::{Engine as _, prelude::BASE64_URL_SAFE_NO_PAD};
 use serde_json::json;
 use utoipa::{
     IntoParams, PartialSchema,
@@ -13,10 +12,11 @@ use utoipa::{
 
 use super::{
     App, Problem, Reply,
-    auth::Auditor,
+    auth::{Auditor, Bearer},
+    cursor,
     events::JSON_LINES,
     extract::{Parameters, Segment, json, json_bytes, typed},
-    schema,
+    replies, schema,
     work::streamed,
 };
 use crate::{
@@ -78,7 +78,15 @@ pub fn described<const N: usize>(
     own: [&str; N],
 ) -> Result<(Report, [Option<String>; N])> {
     let (mut report, mut values) = (Report::new(kind), [const { None }; N]);
+    let repeats = |name: &str| kind.parameters().iter().any(|known| known.name() == name && known.repeats());
+    let mut given = Vec::new();
     for (name, value) in pairs {
+        if !repeats(&name) {
+            if given.contains(&name) {
+                return Err(Error::invalid(format!("{name} is given twice, and takes one value; give it once")));
+            }
+            given.push(name.clone());
+        }
         match own.iter().position(|own| *own == name) {
             Some(index) => values[index] = Some(value),
             None => report.set(&name, &value)?,
@@ -134,7 +142,7 @@ pub async fn download(State(app): State<App>, caller: Auditor, name: Segment, Pa
 ///
 /// With those, the report and its manifest are the same for ever.
 #[utoipa::path(get, path = "/v1/reports/{report}/pin", tag = "reports", security(("token" = ["audit"])), params(OfAnyReport),
-    responses((status = 200, description = "`parameters`", body = Object)))]
+    responses((status = 200, description = "The parameters", body = replies::Pinned)))]
 pub async fn pin(State(app): State<App>, _: Auditor, name: Segment, Parameters(pairs): Pairs) -> Reply {
     let (report, []) = described(kind(name)?, pairs, [])?;
     json(&json!({ "parameters": parameters_json(&pinned(&app, report).await?) }))
@@ -145,7 +153,7 @@ pub async fn pin(State(app): State<App>, _: Auditor, name: Segment, Parameters(p
 /// The report is computed again for it, so pass the pinned parameters that the download used.
 #[utoipa::path(get, path = "/v1/reports/{report}/manifest", tag = "reports", security(("token" = ["audit"])),
     params(OfAnyReport, ("format" = Option<String>, Query, nullable = false), ("file" = Option<String>, Query, nullable = false, description = "The name that the download is saved under")),
-    responses((status = 200, description = "The manifest", body = Object)))]
+    responses((status = 200, description = "The manifest", body = replies::Manifest)))]
 pub async fn manifest(State(app): State<App>, caller: Auditor, name: Segment, Parameters(pairs): Pairs) -> Reply {
     let (report, [format_name, file]) = described(kind(name)?, pairs, ["format", "file"])?;
     let (format, report) = (format(format_name, &report)?, pinned(&app, report).await?);
@@ -160,7 +168,8 @@ pub async fn manifest(State(app): State<App>, caller: Auditor, name: Segment, Pa
 
 /// Give a page of a report
 ///
-/// For the next page, send `cursor` and no other parameter of the report. Without a cursor, `offset` passes over rows.
+/// For the next page, send `cursor` and at most `limit`. Without a cursor, `offset` passes over rows, and an `export-…`
+/// is noted in the journal.
 #[utoipa::path(get, path = "/v1/reports/{report}/page", tag = "reports", security(("token" = ["audit"])),
     params(OfAnyReport, ("limit" = Option<u64>, Query, nullable = false), ("offset" = Option<u64>, Query, nullable = false), ("cursor" = Option<String>, Query, nullable = false)),
     responses((status = 200, description = "The page", body = schema::Rows)))]
@@ -187,24 +196,33 @@ pub async fn decisions(State(app): State<App>, caller: Auditor, Parameters(pairs
 /// The parameters, and the rows to pass over.
 type Cursor = (Vec<(String, String)>, u64);
 
-fn read_cursor(kind: Kind, cursor: &str) -> Result<(Report, u64)> {
+/// It is sealed, so that no export can be begun with a cursor, past the journal.
+fn read_cursor(kind: Kind, caller: &Bearer, cursor: &str) -> Result<(Report, u64)> {
     let cursor =
-        BASE64_URL_SAFE_NO_PAD.decode(cursor).ok().and_then(|bytes| serde_json::from_slice::<Cursor>(&bytes).ok());
-    let (pairs, offset) =
-        cursor.ok_or_else(|| Error::invalid("this is not a cursor; send the next_cursor of the page before"))?;
+        cursor::unseal(caller, kind.name(), cursor).and_then(|bytes| serde_json::from_slice::<Cursor>(&bytes).ok());
+    let (pairs, offset) = cursor.ok_or_else(|| {
+        Error::invalid("this cursor is not from this report and token; send the next_cursor of the page before")
+    })?;
     Ok((described(kind, pairs, [])?.0, offset))
 }
 
-fn next_cursor(mut report: Report, mut offset: u64, last_number: Option<u64>) -> Result<String> {
+fn next_cursor(caller: &Bearer, mut report: Report, mut offset: u64, last_number: Option<u64>) -> Result<String> {
     // A log goes on from a position, without reading the earlier pages again.
     if let (Kind::Log | Kind::Decisions, Some(last)) = (report.kind, last_number) {
         report.set(if report.is(Parameter::NewestFirst) { "before" } else { "after" }, &last.to_string())?;
         offset = 0;
     }
-    Ok(BASE64_URL_SAFE_NO_PAD.encode(json!((report.named_parameters(), offset)).to_string()))
+    Ok(cursor::seal(caller, report.kind.name(), json!((report.named_parameters(), offset)).to_string().as_bytes()))
 }
 
 async fn page_of(kind: Kind, app: App, caller: Auditor, pairs: Vec<(String, String)>) -> Reply {
+    let has_cursor = pairs.iter().any(|(name, _)| name == "cursor");
+    if let Some((name, _)) = pairs.iter().find(|(name, _)| has_cursor && name != "cursor" && name != "limit") {
+        return Err(Problem::bad_request(format!(
+            "a cursor holds the report's parameters and its place, so {} cannot go with it; send cursor and at most limit",
+            permlog_domain::quoted(name)
+        )));
+    }
     let (report, [limit, skipped, cursor]) = described(kind, pairs, ["limit", "offset", "cursor"])?;
     let skipped = skipped.map_or(Ok(0), |skipped| skipped.parse::<u64>());
     let skipped = skipped.map_err(|_| Problem::bad_request("offset must be a whole number from 0"))?;
@@ -213,9 +231,13 @@ async fn page_of(kind: Kind, app: App, caller: Auditor, pairs: Vec<(String, Stri
     });
     let limit =
         limit.ok_or_else(|| Problem::bad_request(format!("limit must be a whole number from 1 to {MAX_PAGE_ROWS}")))?;
-    let (report, offset) = cursor.map_or(Ok((report, skipped)), |cursor| read_cursor(kind, &cursor))?;
+    let (report, offset) = cursor.map_or(Ok((report, skipped)), |cursor| read_cursor(kind, &caller, &cursor))?;
     let (report, end) = (pinned(&app, report).await?, offset.saturating_add(limit));
+    let bearer = caller.0.clone();
     let page = app.long(&caller, move |service| {
+        if kind.is_export() && !has_cursor {
+            service.note_export(&report, Format::Json)?;
+        }
         let (mut out, mut seen, mut last_number) =
             (format!("{{\"parameters\":{},\"rows\":[", json!(parameters_json(&report))).into_bytes(), 0, None);
         let outcome = service.rows(&report, &mut |cells: &[Cell<'_>]| {
@@ -230,7 +252,8 @@ async fn page_of(kind: Kind, app: App, caller: Auditor, pairs: Vec<(String, Stri
             }
             Ok(())
         });
-        let next = if seen > end { Some(next_cursor(report, end, last_number)?) } else { outcome.map(|()| None)? };
+        let next =
+            if seen > end { Some(next_cursor(&bearer, report, end, last_number)?) } else { outcome.map(|()| None)? };
         out.pop_if(|last| *last == b',');
         out.extend_from_slice(format!("],\"next_cursor\":{}}}", json!(next)).as_bytes());
         Ok(out)

@@ -5,9 +5,9 @@
 
 use std::collections::BTreeMap;
 
-use permlog_domain::{Field, Kind, Refusal, Shape};
-use serde::Deserialize;
-use serde_json::Value;
+use permlog_domain::{Field, Kind, Refusal, Shape, json};
+use serde::{Deserialize, Deserializer, de::Error as _};
+use serde_json::{Value, value::RawValue};
 use utoipa::{
     PartialSchema, ToSchema,
     openapi::{ArrayBuilder, ObjectBuilder, OneOfBuilder, RefOr, Schema, Type, schema::AdditionalProperties},
@@ -17,6 +17,8 @@ use crate::{
     AsOf,
     sql::{Sql, SqlOptions},
 };
+
+const NO_ID: &str = "expected an id, as text or a whole number";
 
 #[derive(ToSchema)]
 #[schema(rename_all = "snake_case")]
@@ -98,14 +100,28 @@ pub struct Answers {
 #[serde(deny_unknown_fields)]
 #[schema(examples(json!({"user": "john", "action": "view", "type": "account"})))]
 pub struct PlanRequest {
+    #[serde(deserialize_with = "id")]
     pub user: String,
+    #[serde(deserialize_with = "id")]
     pub action: String,
+    #[serde(deserialize_with = "id")]
     pub r#type: String,
+    #[serde(default, deserialize_with = "optional_id")]
     pub organization: Option<String>,
     pub as_of: Option<String>,
     pub position: Option<u64>,
     pub min_position: Option<u64>,
     pub sql: Option<SqlOptions>,
+}
+
+/// Text, or an integer read as its digits.
+fn id<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+    optional_id(deserializer)?.ok_or_else(|| D::Error::custom(NO_ID))
+}
+
+pub fn optional_id<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<String>, D::Error> {
+    let read = |raw: &RawValue| json::text(raw.get()).map(String::from).ok_or_else(|| D::Error::custom(NO_ID));
+    Option::deserialize(deserializer)?.map(read).transpose()
 }
 
 pub fn as_of(time: Option<&str>, position: Option<u64>, min_position: Option<u64>) -> Result<AsOf, Refusal> {

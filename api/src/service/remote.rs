@@ -3,13 +3,14 @@
 use std::{
     error::Error as _,
     io::{self, BufRead, BufReader, BufWriter, Seek, Write},
+    sync::atomic::{AtomicUsize, Ordering::Relaxed},
 };
 
 use permlog_domain::{Entry, Refusal, Text, Timestamp};
 use permlog_projections::Index;
 use permlog_store::{Log, Profile};
 use reqwest::{
-    Method, Url,
+    Method, StatusCode, Url,
     blocking::{Client, RequestBuilder, Response},
     header, redirect,
 };
@@ -34,6 +35,8 @@ pub struct Remote {
     base: Url,
     token: String,
     progress: Progress,
+    /// The most questions to send at once. It shrinks until the server takes them.
+    batch: AtomicUsize,
 }
 
 fn unexpected(cause: impl std::fmt::Display) -> Error {
@@ -41,6 +44,25 @@ fn unexpected(cause: impl std::fmt::Display) -> Error {
         ErrorKind::Unavailable,
         format!("the reply is cut off or is not from a permlog server ({cause}); check --store and the server's log"),
     )
+}
+
+fn accepted(response: Response) -> Result<Response> {
+    #[derive(Deserialize)]
+    struct Failure {
+        code: Value,
+        detail: String,
+        #[serde(default)]
+        problems: Vec<Problem>,
+    }
+    let status = response.status();
+    if status.is_success() {
+        return Ok(response);
+    }
+    let failure: Failure = response.json().map_err(|_| Error::new(ErrorKind::OutcomeUnknown, unexpected(status)))?;
+    Err(match failure.problems {
+        problems if !problems.is_empty() => Error::refused(problems),
+        _ => Error::new(serde_json::from_value(failure.code).unwrap_or(ErrorKind::Unavailable), failure.detail),
+    })
 }
 
 impl Remote {
@@ -66,7 +88,7 @@ impl Remote {
             client
         };
         let client = client.build().map_err(|cause| Error::io("start the HTTP client", io::Error::other(cause)))?;
-        Ok(Self { client, base, token: token.trim().to_owned(), progress })
+        Ok(Self { client, base, token: token.trim().to_owned(), progress, batch: usize::MAX.into() })
     }
 
     fn request(&self, method: Method, segments: &[&str]) -> RequestBuilder {
@@ -86,14 +108,11 @@ impl Remote {
     }
 
     fn send(&self, request: RequestBuilder) -> Result<Response> {
-        #[derive(Deserialize)]
-        struct Failure {
-            code: Value,
-            detail: String,
-            #[serde(default)]
-            problems: Vec<Problem>,
-        }
-        let response = request.send().map_err(|failure| {
+        accepted(self.transmit(request)?)
+    }
+
+    fn transmit(&self, request: RequestBuilder) -> Result<Response> {
+        request.send().map_err(|failure| {
             let cause = std::iter::successors(failure.source(), |cause| (*cause).source()).last();
             if failure.is_builder() {
                 return Error::invalid(
@@ -110,17 +129,27 @@ impl Remote {
                     Error::new(ErrorKind::OutcomeUnknown, format!("the connection to {} broke: {cause}", self.base))
                 }
             }
-        })?;
-        let status = response.status();
-        if status.is_success() {
-            return Ok(response);
-        }
-        let failure: Failure =
-            response.json().map_err(|_| Error::new(ErrorKind::OutcomeUnknown, unexpected(status)))?;
-        Err(match failure.problems {
-            problems if !problems.is_empty() => Error::refused(problems),
-            _ => Error::new(serde_json::from_value(failure.code).unwrap_or(ErrorKind::Unavailable), failure.detail),
         })
+    }
+
+    /// Asks in as many requests as the server's limits call for.
+    fn ask_all(&self, mut questions: &[Value]) -> Result<Vec<Box<RawValue>>> {
+        #[derive(Deserialize)]
+        struct Answers {
+            answers: Vec<Box<RawValue>>,
+        }
+        let mut answers = Vec::new();
+        while !questions.is_empty() {
+            let (batch, rest) = questions.split_at(questions.len().min(self.batch.load(Relaxed)));
+            let response = self.transmit(self.post(&["query", "batch"], &json!({ "questions": batch })))?;
+            if response.status() == StatusCode::PAYLOAD_TOO_LARGE && batch.len() > 1 {
+                self.batch.store(batch.len() / 2, Relaxed);
+                continue;
+            }
+            answers.extend(accepted(response)?.json::<Answers>().map_err(unexpected)?.answers);
+            questions = rest;
+        }
+        Ok(answers)
     }
 
     fn fetch<T: DeserializeOwned>(&self, request: RequestBuilder) -> Result<T> {
@@ -265,18 +294,15 @@ impl Service for Remote {
     }
 
     fn answer(&self, questions: &[Result<Query<'_>, Refusal>], out: &mut Vec<u8>) -> Result<usize> {
-        #[derive(Deserialize)]
-        struct Answers {
-            answers: Vec<Box<RawValue>>,
-        }
-        // The server would refuse the whole batch for one such question.
-        let is_limited = questions.iter().flatten().any(Query::needs_audit) && !self.may_audit()?;
+        // The server would refuse the whole batch for one such question. One that has lost its database cannot say
+        // what the token may do, and still answers about the past.
+        let is_limited = questions.iter().flatten().any(Query::needs_audit) && matches!(self.may_audit(), Ok(false));
         let lacking = Refusal("as_of, position, explain and names need a token with the scope audit; use one".into());
         let permitted = |query: &&Query<'_>| !(is_limited && query.needs_audit());
         let questions = questions.iter().map(|question| Some(question.as_ref()?).filter(permitted).ok_or(&lacking));
         let questions: Vec<Result<_, &Refusal>> = questions.collect();
         let asked: Vec<_> = questions.iter().flatten().map(|query| query.to_json()).collect();
-        let Answers { answers } = self.fetch(self.post(&["query", "batch"], &json!({ "questions": asked })))?;
+        let answers = self.ask_all(&asked)?;
         let (mut answers, mut errors) = (answers.iter(), 0);
         for question in questions {
             let start = out.len();

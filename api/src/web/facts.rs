@@ -15,6 +15,7 @@ use crate::http::{
     App, Reply,
     auth::Auditor,
     extract::{Parameters, json},
+    replies,
 };
 
 #[derive(Deserialize, IntoParams)]
@@ -146,7 +147,7 @@ pub struct At {
 
 /// List the record types, each with its model and actions
 #[utoipa::path(get, path = "/v1/types", tag = "browsing", security(("token" = ["audit"])), params(At),
-    responses((status = 200, description = "`types`, by name, and the names of the kinds of `events`", body = Object)))]
+    responses((status = 200, description = "`types`, by name, and the names of the kinds of `events`", body = replies::Types)))]
 pub async fn types(State(app): State<App>, _: Auditor, Parameters(asked): Parameters<At>) -> Reply {
     let view = view_at(&app, asked.as_of.as_deref(), asked.position).await?;
     let state = view.state();

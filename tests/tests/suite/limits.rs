@@ -121,8 +121,7 @@ fn a_row_that_is_longer_as_json_than_a_line_may_be_is_refused() {
 #[test]
 fn a_decision_too_long_for_the_journal_is_refused() {
     let (library, user) = (Library::empty(), "u".repeat(MAX_LINE_BYTES));
-    let refusal =
-        library.wait(library.permlog.record(&library.now(), permlog::Check::new(&user, "use", "capability:x")));
+    let refusal = library.wait(library.now().record(permlog::Check::new(&user, "use", "capability:x")));
     assert!(refusal.unwrap_err().to_string().contains("too long to record"));
     assert!(library.wait(library.permlog.verify(Vec::new())).unwrap().ok);
 }

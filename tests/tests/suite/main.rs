@@ -8,6 +8,7 @@ mod cluster;
 mod commands;
 mod contract;
 mod crash;
+mod embedding;
 mod erasure;
 mod evidence;
 mod explanations;

@@ -16,6 +16,7 @@ use super::{
     cursor,
     extract::{json, json_bytes},
     query::{SMALL_BATCH_BYTES, aside},
+    replies,
 };
 use crate::{
     Result, View, journal,
@@ -98,14 +99,14 @@ async fn evaluate_one(app: &App, caller: &Bearer, request: &Evaluation<'_>) -> R
 ///
 /// A deny is 200. `context.as_of` and `context.position` need the scope `audit`.
 #[utoipa::path(post, path = "/access/v1/evaluation", tag = "AuthZEN", security(("token" = ["check"])), request_body = Evaluation,
-    responses((status = 200, description = "`decision` and `context`", body = Object)))]
+    responses((status = 200, description = "`decision` and `context`", body = replies::Decision)))]
 pub async fn evaluation(State(app): State<App>, caller: Checker, JsonText(body): JsonText) -> Reply {
     app.in_time(evaluate_one(&app, &caller, &body.parse()?)).await
 }
 
 /// Decide many
 #[utoipa::path(post, path = "/access/v1/evaluations", tag = "AuthZEN", security(("token" = ["check"])), request_body = Evaluations,
-    responses((status = 200, description = "`evaluations`, in order", body = Object)))]
+    responses((status = 200, description = "`evaluations`, in order", body = replies::Decisions)))]
 pub async fn evaluations(State(app): State<App>, caller: Checker, JsonText(body): JsonText) -> Reply {
     let evaluating = app.in_time(async {
         let (defaults, items, semantic) = body.parse::<Evaluations>()?.split();
@@ -188,27 +189,27 @@ async fn search(ask: Ask, app: App, caller: Checker, JsonText(body): JsonText) -
 
 /// List the users who may
 #[utoipa::path(post, path = "/access/v1/search/subject", tag = "AuthZEN", security(("token" = ["check"])), request_body = Search,
-    responses((status = 200, description = "`results`", body = Object)))]
+    responses((status = 200, description = "`results`", body = replies::FoundEntities)))]
 pub async fn search_subject(State(app): State<App>, caller: Checker, body: JsonText) -> Reply {
     search(Ask::Who, app, caller, body).await
 }
 
 /// List the records of a type on which a user may
 #[utoipa::path(post, path = "/access/v1/search/resource", tag = "AuthZEN", security(("token" = ["check"])), request_body = Search,
-    responses((status = 200, description = "`results`", body = Object)))]
+    responses((status = 200, description = "`results`", body = replies::FoundEntities)))]
 pub async fn search_resource(State(app): State<App>, caller: Checker, body: JsonText) -> Reply {
     search(Ask::What, app, caller, body).await
 }
 
 /// List what a user may do on a record
 #[utoipa::path(post, path = "/access/v1/search/action", tag = "AuthZEN", security(("token" = ["check"])), request_body = Search,
-    responses((status = 200, description = "`results`", body = Object)))]
+    responses((status = 200, description = "`results`", body = replies::FoundActions)))]
 pub async fn search_action(State(app): State<App>, caller: Checker, body: JsonText) -> Reply {
     search(Ask::Actions, app, caller, body).await
 }
 
 /// Give the addresses of the AuthZEN routes
-#[utoipa::path(get, path = "/.well-known/authzen-configuration", tag = "AuthZEN", responses((status = 200, description = "The metadata", body = Object)))]
+#[utoipa::path(get, path = "/.well-known/authzen-configuration", tag = "AuthZEN", responses((status = 200, description = "The metadata", body = replies::Configuration)))]
 pub async fn configuration(State(app): State<App>, headers: HeaderMap) -> Reply {
     let host = headers.get(header::HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
     let base = app.settings.public_url.clone().or_else(|| Some(format!("{}://{}", app.scheme, host?)));

@@ -95,6 +95,7 @@ pub struct Context {
     pub as_of: Option<String>,
     pub position: Option<u64>,
     pub min_position: Option<u64>,
+    #[serde(default, deserialize_with = "schema::optional_id")]
     pub organization: Option<String>,
 }
 

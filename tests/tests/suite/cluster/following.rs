@@ -64,6 +64,9 @@ fn a_server_that_is_cut_off_answers_only_about_the_past_and_recovers() {
         assert!(alone.metric("lag_seconds") > BOUND.as_secs_f64());
         alone.server.get("/healthz", "").is(200);
         assert_eq!(alone.try_ask(&who_pays(json!({ "as_of": before["as_of"] }))).is(200).json(), before);
+        let remote = Cli::on(&alone.server.url, Some(&site.token));
+        let past = format!("check ann use capability:pay --position {START}");
+        assert!(remote.run(&past).ok().says("ALLOWED").stderr.contains("this answer has none"));
 
         proxy.heal();
         patiently(|| alone.server.post("/v1/query", &leaked, &who_pays(json!({})))).is(401);

@@ -120,3 +120,27 @@ fn a_token_expires_and_its_changes_are_in_the_journal() {
         journal.iter().map(|entry| format!("{} {} {}", entry["kind"], entry["name"], entry["caller"]).replace('"', ""));
     assert_eq!(Vec::from_iter(changes)[1..], ["token_created brief boss", "token_revoked brief boss"]);
 }
+
+#[test]
+fn a_server_without_a_live_admin_token_says_how_to_make_one() {
+    let cli = Cli::new();
+    cli.new_token("boss", "admin");
+    let hint = "permlog token create NAME --scope admin";
+    assert!(!Server::start(&cli, &[]).output().contains(hint));
+    cli.run("token revoke boss").ok();
+    let output = Server::start(&cli, &[]).output();
+    assert!(output.contains(hint) && !output.contains("plg_"), "{output}");
+}
+
+#[test]
+fn an_export_in_pages_is_in_the_journal_once() {
+    let served = Served::demo(&[]);
+    let first = |path: &str| served.get(path).is(200).json()["next_cursor"].as_str().unwrap().to_owned();
+    let (of_export, of_log) = (first("/v1/reports/export-ocsf/page?limit=1"), first("/v1/log?limit=1"));
+    first(&format!("/v1/reports/export-ocsf/page?limit=1&cursor={of_export}"));
+    first("/v1/reports/export-log/page?offset=1");
+    served.get(&format!("/v1/reports/export-ocsf/page?cursor={of_log}")).is(400);
+    let journal = served.get("/v1/reports/export-journal?format=json").json();
+    let exports = journal.as_array().unwrap().iter().filter(|entry| entry["kind"] == "export");
+    assert_eq!(Vec::from_iter(exports.map(|entry| &entry["report"])), ["export-ocsf", "export-log"]);
+}

@@ -3,8 +3,10 @@
 mod access;
 mod authzen;
 mod feeds;
+mod input;
 mod load;
 mod manual;
+mod openapi;
 mod plans;
 mod remote;
 mod routes;

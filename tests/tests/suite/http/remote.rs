@@ -79,6 +79,18 @@ fn a_remote_append_keeps_its_places_and_its_conditions() {
 }
 
 #[test]
+fn questions_are_sent_in_batches_that_the_server_takes() {
+    let served = Served::demo(&["--max-batch", "3"]);
+    let questions = Vec::from_iter((0..100).map(|position| super::with(super::john_views(), "position", position)));
+    let remote = Cli::on(&served.server.url, Some(&served.admin));
+    let answers = remote.pipe("query -", lines(&questions)).ok().json_lines();
+    assert_eq!(
+        Vec::from_iter(answers.iter().map(|answer| answer["position"].as_u64().unwrap())),
+        Vec::from_iter(0..100)
+    );
+}
+
+#[test]
 fn tls_works_with_a_certificate_that_the_client_trusts() {
     let cli = Cli::with_demo();
     let mut openssl = cli.prepare(Command::new("openssl"));

@@ -182,7 +182,7 @@ fn recorded_decisions_come_out_the_same_from_the_raw_events() {
         let (store, asked, recorded) = (&trial.store, Cell::new(0), Cell::new(0));
         for_some_questions(&trial, 19, &[None], |view, check, allowed| {
             if asked.replace(asked.get() + 1) % if allowed { 7 } else { 29 } == 0 {
-                assert_eq!(store.wait(store.permlog.record(view, check)).unwrap().0, allowed);
+                assert_eq!(store.wait(view.record(check)).unwrap().allowed, allowed);
                 recorded.set(recorded.get() + 1);
             }
         });

@@ -6,7 +6,7 @@ use chrono::TimeDelta;
 use permlog::{Append, AsOf, Report, Row};
 use permlog_tests::{
     histories::start,
-    library::{Library, access_in, json_lines, parse, span_in},
+    library::{Library, access_in, json_lines, keep, parse, span_in},
     oracle::{Access, Question, Span, Time, kind_of, time},
 };
 use serde_json::Value;
@@ -166,8 +166,8 @@ fn a_dry_run_shows_the_difference_that_the_commit_then_makes() {
         for commit in &script.commits {
             let (commit, before) = (commit.iter().map(live).collect::<Vec<_>>(), store.now());
             let Ok(events) = parse(&commit) else { continue };
-            let keep = |rows: &mut Vec<_>, row: Row<'_>| rows.push(Cause::of_change(row));
-            let foreseen = store.wait(store.permlog.dry_run(events, Append::default(), Vec::new(), keep));
+            let each = |rows: &mut Vec<_>, row: Row<'_>| keep(rows, Cause::of_change(row));
+            let foreseen = store.wait(store.permlog.dry_run(events, Append::default(), Vec::new(), each));
             assert_eq!(store.now().position(), before.position());
             let made = store
                 .append(&commit)
