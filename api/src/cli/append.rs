@@ -1,14 +1,20 @@
 //! `append`.
 
-use std::path::PathBuf;
+use std::{
+    path::PathBuf,
+    sync::{Arc, OnceLock},
+};
 
-use super::{Context, Outcome};
+use super::{Context, Outcome, terminal::note};
 use crate::{
-    Result,
-    engine::{Commit, Input},
+    ErrorKind, Receipt, Result,
+    engine::{Commit, Input, Inputs, Location, Place},
     handle::request_digest,
     import,
 };
+
+/// A longer first commit is not validated twice, nor held in memory for that.
+const MAX_REHEARSED_EVENTS: usize = 50_000;
 
 #[derive(clap::Args)]
 pub struct AppendArgs {
@@ -30,20 +36,75 @@ pub struct AppendArgs {
     reading: import::ReadOptions,
 }
 
+/// Has the reader's notes printed.
+pub fn with_notes(options: import::ReadOptions) -> import::ReadOptions {
+    import::ReadOptions { listener: Some(|line| note(format_args!("note: {line}"))), ..options }
+}
+
 pub fn run(context: &Context, args: AppendArgs) -> Result<Outcome> {
-    let (inputs, origin) = import::read_events(&args.file, &args.reading, context.zone(), &context.progress)?;
-    let mut commit = Commit { expected_position: args.expected_position, ..Commit::new(inputs, args.backfill) };
-    if args.dry_run {
-        return context.dry_run(commit).map_err(|error| origin.locate(error)).map(|()| Outcome::Done);
+    if !args.dry_run {
+        context.wants_json()?;
     }
+    let (inputs, origin) =
+        import::read_events(&args.file, &with_notes(args.reading), context.zone(), &context.progress)?;
+    let first_undated = Arc::new(OnceLock::new());
+    let inputs = if args.backfill { watch_for_undated(inputs, first_undated.clone()) } else { inputs };
+    let mut commit = Commit { expected_position: args.expected_position, ..Commit::new(inputs, args.backfill) };
     // A write holds up every other writer of a shared log, so it must not wait for a slow pipe.
-    let is_piped_to_database = !args.file.is_file() && context.store().to_string_lossy().starts_with("postgres");
-    if args.idempotency_key.is_some() || is_piped_to_database {
+    let is_database = Location::parse(&context.store()).is_ok_and(|store| !matches!(store, Location::Folder(_)));
+    if args.idempotency_key.is_some() || is_database && !args.file.is_file() {
         let inputs: Vec<Input> = commit.inputs.collect();
         let digest = || request_digest(inputs.iter().map(|input| input.event.clone().ok()));
         commit.idempotency = args.idempotency_key.map(|key| (key, digest()));
         commit.inputs = Box::new(inputs.into_iter());
     }
-    let receipt = context.service_or_create()?.append(commit).map_err(|error| origin.locate(error))?;
-    context.print_receipt(&receipt).map(|()| Outcome::Done)
+    let outcome = match args.dry_run {
+        true => context.with_store_or_empty(|service| context.dry_run(service, commit)),
+        false => store(context, commit),
+    };
+    outcome.map_err(|error| origin.locate(error))?;
+    if let Some(place) = first_undated.get() {
+        note(format_args!(
+            "note: {place} has no \"at\", so it takes effect now, as do the events after it. That closes the time \
+             before: older history then needs a new store"
+        ));
+    }
+    Ok(Outcome::Done)
+}
+
+fn watch_for_undated(inputs: Inputs, first: Arc<OnceLock<Place>>) -> Inputs {
+    Box::new(inputs.inspect(move |input| {
+        if input.event.as_ref().is_ok_and(|event| event.at.is_none()) {
+            first.get_or_init(|| input.place);
+        }
+    }))
+}
+
+fn store(context: &Context, commit: Commit) -> Result<()> {
+    let receipt = match context.service() {
+        Err(error) if error.kind() == ErrorKind::NotFound => store_first(context, commit)?,
+        service => service?.append(commit)?,
+    };
+    if receipt.events == 0 {
+        note("warning: the input holds no events");
+    }
+    context.print_receipt(&receipt)
+}
+
+/// Makes the store only for a commit that passes: an empty one would answer questions, and be in the way of `restore`.
+fn store_first(context: &Context, mut commit: Commit) -> Result<Receipt> {
+    let start: Vec<Input> = commit.inputs.by_ref().take(MAX_REHEARSED_EVENTS + 1).collect();
+    if start.len() <= MAX_REHEARSED_EVENTS {
+        let copy = Commit::new(Box::new(start.clone().into_iter()), commit.backfill);
+        Commit { expected_position: commit.expected_position, ..copy }
+            .rehearse_as_first(&context.options(true).writer_name())?;
+        commit.inputs = Box::new(start.into_iter());
+    } else {
+        commit.inputs = Box::new(start.into_iter().chain(commit.inputs));
+    }
+    let outcome = context.service_or_create()?.append(commit);
+    if outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Refused) {
+        note("note: an empty store was made for this input; append to it again, or remove it");
+    }
+    outcome
 }

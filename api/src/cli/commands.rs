@@ -116,7 +116,7 @@ pub enum Command {
     /// List the access gained and lost between two moments, by cause
     #[command(after_help = examples!("permlog diff --from 2025-04-01 --to 2025-06-30 --user priya"))]
     Diff(ReportArgs<{ Kind::Diff as usize }>),
-    /// Write the log, the journal or a state as lines of JSON
+    /// Write the log, its events, the journal or a state as lines of JSON
     #[command(subcommand)]
     Export(Export),
     /// Search the decisions that `check --record` and servers have recorded
@@ -200,6 +200,14 @@ pub enum Export {
     /// The events, exactly as they are hashed
     #[command(after_help = examples!("permlog export log > log.jsonl"))]
     Log(ReportArgs<{ Kind::ExportLog as usize }>),
+    /// The events with their times and names, as `append --backfill` reads them
+    ///
+    /// This puts older history in front of a store's own: append that to a new store, and then these.
+    #[command(after_help = examples!(
+        "permlog --store new append older.jsonl --backfill",
+        "permlog export events | permlog --store new append - --backfill"
+    ))]
+    Events(ReportArgs<{ Kind::ExportEvents as usize }>),
     /// The journal of decisions, token changes and exports, exactly as it is hashed
     #[command(after_help = examples!("permlog export journal > journal.jsonl"))]
     Journal(ReportArgs<{ Kind::ExportJournal as usize }>),
@@ -226,6 +234,7 @@ impl From<Export> for Chosen {
     fn from(export: Export) -> Self {
         match export {
             Export::Log(ReportArgs(chosen))
+            | Export::Events(ReportArgs(chosen))
             | Export::Journal(ReportArgs(chosen))
             | Export::Ocsf(ReportArgs(chosen))
             | Export::State(ReportArgs(chosen)) => chosen,

@@ -156,15 +156,13 @@ impl Context {
     }
 
     /// Prints the access that a commit would give and take, and stores nothing.
-    pub fn dry_run(&self, commit: Commit) -> Result<()> {
+    pub fn dry_run(&self, service: &dyn Service, commit: Commit) -> Result<()> {
         let report = Report { zone: self.zone(), ..Report::new(Kind::Diff) };
         let (format, mut gained) = (self.format(), 0);
-        let rows = self.with_store_or_empty(|service| {
-            export::write(&report, report.columns(), format, &mut self.rows_output(format)?, |sink| {
-                service.dry_run(commit, &mut |cells: &[Cell<'_>]| {
-                    gained += u64::from(cells.first() == Some(&Cell::Text("gained")));
-                    sink.row(cells)
-                })
+        let rows = export::write(&report, report.columns(), format, &mut self.rows_output(format)?, |sink| {
+            service.dry_run(commit, &mut |cells: &[Cell<'_>]| {
+                gained += u64::from(cells.first() == Some(&Cell::Text("gained")));
+                sink.row(cells)
             })
         })?;
         terminal::note(format_args!(

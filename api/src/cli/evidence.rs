@@ -17,7 +17,7 @@ use crate::{
     Error, ErrorKind, Result, Verification,
     engine::{Engine, Location},
     evidence::{Proof, ProofRequest},
-    export::{self, printable},
+    export::{self, Format, printable},
     import::read_text,
 };
 
@@ -69,6 +69,7 @@ pub struct ProveArgs {
 }
 
 pub fn prove(context: &Context, args: ProveArgs) -> Result<Outcome> {
+    context.wants_json()?;
     let request = match args.extends {
         Some(path) => ProofRequest::Consistency(read_text(&path)?),
         None => ProofRequest::Inclusion(args.of.log(), args.position.unwrap_or(0)),
@@ -162,8 +163,17 @@ pub struct BackupArgs {
 }
 
 pub fn backup(context: &Context, args: BackupArgs) -> Result<Outcome> {
+    context.wants_json()?;
+    let path = args.file.or(args.output).filter(|path| path != "-");
+    if let Some(path) = path.as_ref().filter(|path| !Format::Jsonl.suits(path)) {
+        return Err(Error::invalid(format!(
+            "a backup is lines of JSON, and the name {} promises something else; end it in .backup, or to compress it, \
+             write: permlog backup | gzip > FILE.gz",
+            path.display()
+        )));
+    }
     let service = context.service()?;
-    match args.file.or(args.output).filter(|path| path != "-") {
+    match path {
         Some(path) => {
             export::write_whole(&path, |out| service.backup(out))?;
             note(format_args!(

@@ -14,6 +14,7 @@ use crate::{
     Result,
     engine::Commit,
     import::joomla::{Dumps, History, Options, Step},
+    service::Service,
 };
 
 #[derive(clap::Args)]
@@ -52,7 +53,7 @@ pub fn run(context: &Context, args: JoomlaArgs) -> Result<Outcome> {
         note(format_args!("warning: these are not taken for dumps: {}", dumps.passed_over.join(", ")));
     }
     let is_folder = args.paths.iter().any(|path| path.is_dir());
-    let history = context.with_store_or_empty(|service| {
+    let plan = |service: &dyn Service| -> Result<History> {
         let mut history = History::of(service)?;
         history.add(dumps, &options, |Step { name, at, events, oddities }| {
             if is_folder || args.dry_run {
@@ -62,13 +63,18 @@ pub fn run(context: &Context, args: JoomlaArgs) -> Result<Outcome> {
             oddities.iter().for_each(|oddity| note(format_args!("warning: {oddity}")));
         })?;
         Ok(history)
-    })?;
+    };
+    if args.dry_run {
+        let show = |service: &dyn Service| {
+            context.dry_run(service, plan(service)?.into_commit().unwrap_or_else(|| Commit::of(Vec::new(), false)))
+        };
+        return context.with_store_or_empty(show).map(|()| Outcome::Done);
+    }
+    let history = context.with_store_or_empty(plan)?;
     let position = history.position();
     match history.into_commit() {
-        Some(commit) if args.dry_run => context.dry_run(commit),
         Some(commit) => context.print_receipt(&context.service_or_create()?.append(commit)?),
         None if wants_json => context.print_json(&json!({ "position": position, "events": 0 })),
-        None if args.dry_run => context.dry_run(Commit::of(Vec::new(), false)),
         None => context.print(format_args!("Nothing new to store; the log is at position {position}.")),
     }
     .map(|()| Outcome::Done)

@@ -19,7 +19,6 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 use commands::{Cli, Command};
 use context::Context;
-pub(crate) use terminal::note;
 
 use crate::{ErrorKind, Result};
 

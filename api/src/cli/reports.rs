@@ -89,7 +89,16 @@ pub fn run(context: &Context, Chosen { kind, values, output }: Chosen) -> Result
         }
         (None, None) => Format::Table,
     };
-    let (format, service) = (format.for_report(&report)?, context.service()?);
+    let format = format.for_report(&report)?;
+    if let Some(path) = output.as_ref().filter(|path| !format.suits(path)) {
+        return Err(Error::invalid(format!(
+            "the file would be {}, and the name {} promises something else; end it in .csv, .xlsx, .jsonl, .json or \
+             .txt, which chooses the format, and compress or convert it afterwards",
+            format.name(),
+            path.display()
+        )));
+    }
+    let service = context.service()?;
     let report = service.pin(report)?;
     if report.values(Parameter::Dated).eq(["true"]) {
         note("note: these events carry `at`; load them with `permlog append --backfill`");

@@ -6,6 +6,7 @@ use permlog_domain::When;
 
 use super::{
     Context, Outcome,
+    append::with_notes,
     terminal::{count, note},
 };
 use crate::{
@@ -15,6 +16,7 @@ use crate::{
         ReadOptions,
         sync::{Plan, Snapshot, SyncOptions},
     },
+    service::Service,
 };
 
 #[derive(clap::Args)]
@@ -37,9 +39,28 @@ pub struct SyncArgs {
 }
 
 pub fn run(context: &Context, args: SyncArgs) -> Result<Outcome> {
-    let mut snapshot = Snapshot::read(&args.file, &args.reading, context.zone(), &context.progress)?;
+    if !args.dry_run {
+        context.wants_json()?;
+    }
+    let mut snapshot =
+        Snapshot::read(&args.file, &with_notes(args.reading.clone()), context.zone(), &context.progress)?;
     let at = args.at.map(|at| at.start(context.zone()));
-    let plan = context.with_store_or_empty(|service| snapshot.plan(service, at, &args.options))?;
+    let mut plan = |service: &dyn Service| {
+        let plan = snapshot.plan(service, at, &args.options)?;
+        plan.notes.iter().for_each(|line| note(format_args!("note: {line}")));
+        check_losses(&plan, &args).map(|()| plan)
+    };
+    if args.dry_run {
+        return context.with_store_or_empty(|service| show(context, service, plan(service)?)).map(|()| Outcome::Done);
+    }
+    let plan = context.with_store_or_empty(plan)?;
+    let tally = tally(&plan);
+    let receipt = context.service_or_create()?.append(plan.into_commit())?;
+    tally.iter().for_each(note);
+    context.print_receipt(&receipt).map(|()| Outcome::Done)
+}
+
+fn check_losses(plan: &Plan, args: &SyncArgs) -> Result<()> {
     if !plan.large_losses.is_empty() && !args.allow_removals {
         let warning = format!(
             "this table would {}, so it may be cut off. If it is only a part, add \
@@ -51,14 +72,7 @@ pub fn run(context: &Context, args: SyncArgs) -> Result<Outcome> {
         }
         note(format_args!("warning: {warning}"));
     }
-    plan.notes.iter().for_each(|line| note(format_args!("note: {line}")));
-    if args.dry_run {
-        return show(context, plan).map(|()| Outcome::Done);
-    }
-    let tally = tally(&plan);
-    let receipt = context.service_or_create()?.append(plan.into_commit())?;
-    tally.iter().for_each(note);
-    context.print_receipt(&receipt).map(|()| Outcome::Done)
+    Ok(())
 }
 
 /// How many events of each kind, as lines.
@@ -69,7 +83,7 @@ fn tally(plan: &Plan) -> Vec<String> {
 }
 
 /// The events, then the access that they change. A CSV file or a workbook holds only the access.
-fn show(context: &Context, plan: Plan) -> Result<()> {
+fn show(context: &Context, service: &dyn Service, plan: Plan) -> Result<()> {
     let (format, events) = (context.format(), plan.events.iter().map(|(_, event)| event));
     let heading = format!("{} would be stored.", count(plan.events.len() as u64, "event"));
     let mut words = std::iter::once(heading).chain(events.clone().map(|event| format!("  {}", event.describe())));
@@ -82,6 +96,6 @@ fn show(context: &Context, plan: Plan) -> Result<()> {
         }
         Format::Csv | Format::Xlsx => words.for_each(note),
     }
-    context.dry_run(plan.into_commit())?;
+    context.dry_run(service, plan.into_commit())?;
     if format == Format::Json { context.print("}") } else { Ok(()) }
 }

@@ -110,7 +110,13 @@ fn run_file(context: &Context, service: &dyn Service, path: &Path) -> Result<Tal
     }
     let events = match serde_json::from_str::<PathBuf>(file.events.get()) {
         Ok(name) => {
-            import::read_events(&files::folder_of(path).join(name), &Default::default(), zone, &context.progress)?.0
+            import::read_events(
+                &files::folder_of(path).join(name),
+                &super::append::with_notes(Default::default()),
+                zone,
+                &context.progress,
+            )?
+            .0
         }
         Err(_) => inputs(&serde_json::from_str::<Vec<_>>(file.events.get()).map_err(unreadable)?, zone),
     };

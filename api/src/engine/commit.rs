@@ -12,7 +12,7 @@ use permlog_projections::{Index, Moment};
 use permlog_store::{Profile, ProfileChange};
 use uuid::Uuid;
 
-use super::{Engine, Published};
+use super::{Engine, Published, retry::Retry};
 use crate::{AsOf, Error, ErrorKind, Problem, Result};
 
 /// A refused commit is read on for further problems until there are this many.
@@ -29,7 +29,7 @@ impl fmt::Display for Place {
 }
 
 /// An event, or why the input at that place is not one.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Input {
     pub place: Place,
     pub event: Result<Event, Refusal>,
@@ -59,6 +59,12 @@ impl Commit {
             .zip(1..)
             .map(|(event, number)| Input { place: Place("event", number), event: Ok(event) });
         Self::new(Box::new(inputs), backfill)
+    }
+
+    /// Validates it as the first commit of a store that is not made yet.
+    pub fn rehearse_as_first(self, writer: &Text) -> Result<()> {
+        let stamp = Stamp { time: chrono::Utc::now().into(), writer, commit: Uuid::nil() };
+        stage(&mut Index::default(), self, &stamp, |_, _| ())
     }
 }
 
@@ -92,6 +98,10 @@ pub fn stage(
             problems.push(problem(number, place, refusal));
             break;
         }
+        if event.as_ref().is_ok_and(|event| event.kind == Kind::RecordDeleted) {
+            // A whole history is one commit, and its super user record may have come and gone.
+            defined_types.retain(|(_, _, name): &(u64, Place, Text)| check_super_user(draft, name, stamp).is_err());
+        }
         match event.and_then(|event| admit(draft, event, commit.backfill, stamp)) {
             Ok((entry, profile)) => {
                 if entry.event.get(Field::SuperUserRecord).is_some() {
@@ -108,13 +118,16 @@ pub fn stage(
         }
     }
     if problems.is_empty() {
-        let end = draft.view(Moment::new(draft.position(), stamp.time));
         let dangling = |(number, place, name): (u64, Place, Text)| {
-            Some(problem(number, place, validate::check_super_user_record(&end, &name).err()?))
+            Some(problem(number, place, check_super_user(draft, &name, stamp).err()?))
         };
         problems.extend(defined_types.into_iter().filter_map(dangling).take(MAX_PROBLEMS));
     }
     if problems.is_empty() { Ok(()) } else { Err(Error::refused(problems)) }
+}
+
+fn check_super_user(draft: &Index, type_name: &str, stamp: &Stamp<'_>) -> Result<(), Refusal> {
+    validate::check_super_user_record(&draft.view(Moment::new(draft.position(), stamp.time)), type_name)
 }
 
 fn admit(
@@ -161,7 +174,8 @@ fn check_backfill(at: Timestamp, allowed: bool, last_at: Option<Timestamp>, now:
     if let Some(last) = last_at.filter(|last| at < *last) {
         refuse!(
             "\"at\" ({at}) is before the event ahead of it ({last}), and history is loaded oldest first. Sort the input by time. \
-             If the store already holds later events, load the older history into a new store with --backfill, then the later"
+             If the store already holds later events, load the older history into a new store with --backfill, and then those: \
+             permlog export events | permlog --store NEW append - --backfill"
         );
     }
     Ok(())
@@ -205,7 +219,17 @@ pub struct Preview {
 
 impl Engine {
     /// Validates a commit as a write would, and stores nothing. It blocks.
-    pub fn preview(&self, commit: Commit, writer: &Text) -> Result<Preview> {
+    pub fn preview(&self, mut commit: Commit, writer: &Text) -> Result<Preview> {
+        self.wait(self.current_head())?;
+        if let Some(retry) = Retry::of(&mut commit, writer)
+            && let Some((_, earlier)) = self.wait(self.store.settings(&retry.setting))?.pop()
+        {
+            let position = retry.receipt(&earlier)?.position;
+            tracing::warn!(
+                "these events were stored with this key before, up to position {position}; a retry changes nothing"
+            );
+            commit = Commit::of(Vec::new(), false);
+        }
         let (before, now) = self.wait(self.moment(&AsOf::now()))?;
         let (mut after, mut entries) = (before.index.clone(), Vec::new());
         let stamp = Stamp { time: now.time, writer, commit: Uuid::nil() };

@@ -5,6 +5,7 @@ mod entries;
 mod follower;
 mod open;
 mod replay;
+mod retry;
 mod snapshot;
 mod timekeeper;
 mod writer;

@@ -8,15 +8,14 @@ use std::{
 use permlog_domain::{Entry, Text, Timestamp, limits::MAX_LINE_BYTES};
 use permlog_projections::Index;
 use permlog_store::{Batch, Log, ProfileChange, Transaction};
-use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use sha2::{Digest, Sha256};
 use tokio::sync::oneshot;
 use uuid::Uuid;
 
 use super::{
     Commit, Engine, Published,
     commit::{Stamp, stage},
+    retry::Retry,
 };
 use crate::{Error, ErrorKind, Receipt, Result};
 
@@ -57,15 +56,6 @@ impl Queued {
             Job::Journal(_) => true,
         }
     }
-}
-
-/// What an idempotency key remembers.
-#[derive(Serialize, Deserialize)]
-struct Remembered {
-    request: String,
-    position: u64,
-    events: u64,
-    commit: Uuid,
 }
 
 impl Engine {
@@ -181,21 +171,11 @@ impl Write {
         mut commit: Commit,
         writer: &Text,
     ) -> Result<Receipt> {
-        let key = |(key, request)| {
-            (format!("idempotency/{}", hex::encode(Sha256::digest(format!("{writer}\n{key}")))), request)
-        };
-        let idempotency = commit.idempotency.take().map(key);
-        if let Some((key, request)) = &idempotency
-            && let Some(value) = self.setting(transaction, key).await?
+        let retry = Retry::of(&mut commit, writer);
+        if let Some(retry) = &retry
+            && let Some(earlier) = self.setting(transaction, &retry.setting).await?
         {
-            let earlier: Remembered = serde_json::from_str(&value).map_err(Error::damaged)?;
-            if earlier.request != *request {
-                return Err(Error::new(
-                    ErrorKind::Refused,
-                    "this idempotency key was used for other events; use a new key for each commit",
-                ));
-            }
-            return Ok(Receipt { position: earlier.position, events: earlier.events, commit: earlier.commit });
+            return retry.receipt(&earlier);
         }
         let (mut draft, mark) = (self.index.clone(), self.batch.mark());
         let stamp = Stamp { time: self.time, writer, commit: Uuid::new_v4() };
@@ -213,11 +193,11 @@ impl Write {
         }
         let (position, events) = (u64::from(draft.position()), u64::from(draft.position() - self.index.position()));
         self.index = draft;
-        if let Some((key, request)) = idempotency {
-            let remembered = Remembered { request, position, events, commit: stamp.commit };
-            self.batch.set(key, serde_json::json!(remembered).to_string());
+        let receipt = Receipt { position, events, commit: stamp.commit };
+        if let Some((setting, value)) = retry.map(|retry| retry.remember(receipt)) {
+            self.batch.set(setting, value);
         }
-        Ok(Receipt { position, events, commit: stamp.commit })
+        Ok(receipt)
     }
 
     async fn journal(

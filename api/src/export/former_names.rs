@@ -2,7 +2,7 @@
 //! again, so that all the rest of the file can still be compared byte for byte.
 
 use std::{
-    collections::{BTreeMap, HashSet},
+    collections::{BTreeMap, HashMap, HashSet},
     fs::File,
 };
 
@@ -11,6 +11,7 @@ use permlog_domain::{Entry, Event, Field, Kind as EventKind, Zone};
 use super::{
     Format,
     reread::{NamedRow, each_row},
+    table,
     text::unguarded,
 };
 use crate::{
@@ -19,9 +20,13 @@ use crate::{
     service::Service,
 };
 
-/// By user: the name, or for an export of the state the whole line of the profile.
 #[derive(Default)]
-pub struct FormerNames(BTreeMap<String, String>);
+pub struct FormerNames {
+    /// By user: the name, or for an export of events the whole line of the profile.
+    names: BTreeMap<String, String>,
+    /// By user: the last row that has it, from 1.
+    rows: HashMap<String, u64>,
+}
 
 /// The users whose profile at this position is no longer kept.
 fn renamed_since(service: &dyn Service, position: u64) -> Result<HashSet<String>> {
@@ -50,10 +55,10 @@ fn name_in(row: &NamedRow, kind: Kind, format: Format) -> Option<(String, String
             let line = serde_json::json!(row).to_string();
             Some((profile_owner(&line)?, line))
         }
-        // A table has the name in brackets after the id.
-        Format::Table => {
-            let column = if matches!(kind, Kind::Diff | Kind::Findings) { "column 2" } else { "column 1" };
-            row.get(column)?.strip_suffix(')')?.split_once(" (").and_then(|(user, name)| pair(user, name))
+        _ if kind == Kind::ExportEvents => {
+            let has_profile = row.get("event")? == EventKind::UserProfileSet.name()
+                && Field::PROFILE.iter().any(|field| row.contains_key(field.name()));
+            pair(row.get("user").filter(|_| has_profile)?, &serde_json::json!(row).to_string())
         }
         Format::Csv => pair(unguarded(row.get("user")?), unguarded(row.get("user_name")?)),
         _ => pair(row.get("user")?, row.get("user_name")?),
@@ -62,29 +67,41 @@ fn name_in(row: &NamedRow, kind: Kind, format: Format) -> Option<(String, String
 
 impl FormerNames {
     pub fn read(service: &dyn Service, report: &Report, file: File, format: Format) -> Result<Self> {
-        let mut names = BTreeMap::new();
-        if report.kind == Kind::ExportState || report.columns().iter().any(|column| column.name == "user_name") {
-            let renamed = renamed_since(service, report.position.unwrap_or(0))?;
-            // What cannot be read differs from the report in any case.
-            let _ = each_row(file, format, &mut |row| {
-                names.extend(name_in(&row, report.kind, format).filter(|(user, _)| renamed.contains(user)));
-                Ok(())
-            });
+        let mut former = Self::default();
+        let has_profiles = matches!(report.kind, Kind::ExportState | Kind::ExportEvents);
+        if !has_profiles && !report.columns().iter().any(|column| column.name == "user_name") {
+            return Ok(former);
         }
-        Ok(Self(names))
+        let (renamed, mut number) = (renamed_since(service, report.position.unwrap_or(0))?, 0);
+        if format == Format::Table {
+            return Ok(Self { names: table::names_in(file, &renamed), ..former });
+        }
+        // What cannot be read differs from the report in any case.
+        let _ = each_row(file, format, &mut |row| {
+            number += 1;
+            if let Some((user, name)) = name_in(&row, report.kind, format).filter(|(user, _)| renamed.contains(user)) {
+                former.rows.insert(user.clone(), number);
+                former.names.insert(user, name);
+            }
+            Ok(())
+        });
+        Ok(former)
     }
 
     pub fn count(&self) -> usize {
-        self.0.len()
+        self.names.len()
     }
 
     pub fn rows_with_them(&self, service: &dyn Service, report: &Report, sink: &mut dyn Sink) -> Result<()> {
-        if report.kind == Kind::ExportState {
-            return self.state_with_them(service, report, sink);
+        match report.kind {
+            Kind::ExportState => return self.state_with_them(service, report, sink),
+            Kind::ExportEvents => return self.events_with_them(service, report, sink),
+            _ => {}
         }
         let column = report.columns().iter().position(|column| column.name == "user_name");
         service.rows(report, &mut |cells: &[Cell<'_>]| {
-            let former = |column: usize| if let Cell::Text(user) = cells[column - 1] { self.0.get(user) } else { None };
+            let former =
+                |column: usize| if let Cell::Text(user) = cells[column - 1] { self.names.get(user) } else { None };
             match column.and_then(|column| Some((column, former(column)?))) {
                 Some((column, name)) => {
                     sink.row(&[&cells[..column], &[Cell::Text(name)], &cells[column + 1..]].concat())
@@ -94,9 +111,30 @@ impl FormerNames {
         })
     }
 
+    /// Only the profile comes from the file, and only into an event that sets that user's.
+    fn events_with_them(&self, service: &dyn Service, report: &Report, sink: &mut dyn Sink) -> Result<()> {
+        let (users, mut number): (HashMap<_, _>, _) = (self.rows.iter().map(|(user, row)| (*row, user)).collect(), 0);
+        let restored = |user: &str, line: &str| {
+            let event = Event::from_json(line, Zone::UTC).ok()?;
+            let row: NamedRow = serde_json::from_str(self.names.get(user)?).ok()?;
+            let is_theirs = event.kind == EventKind::UserProfileSet && event.text(Field::User) == Some(user);
+            let with_part = |event: Event, field: &Field| event.with_some(*field, row.get(field.name()).cloned());
+            is_theirs.then(|| Field::PROFILE.iter().fold(event, with_part).to_json())
+        };
+        service.rows(report, &mut |cells: &[Cell<'_>]| {
+            number += 1;
+            match (users.get(&number), cells) {
+                (Some(user), [Cell::Text(line)]) => {
+                    sink.row(&[Cell::Text(restored(user, line).as_deref().unwrap_or(line))])
+                }
+                _ => sink.row(cells),
+            }
+        })
+    }
+
     /// Profiles come last, by user.
     fn state_with_them(&self, service: &dyn Service, report: &Report, sink: &mut dyn Sink) -> Result<()> {
-        let mut profiles = self.0.clone();
+        let mut profiles = self.names.clone();
         service.rows(report, &mut |cells: &[Cell<'_>]| {
             let [Cell::Text(line)] = cells else { return sink.row(cells) };
             let Some(user) = profile_owner(line) else { return sink.row(cells) };

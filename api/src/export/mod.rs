@@ -9,6 +9,7 @@ mod verify;
 mod xlsx;
 
 use std::{
+    ffi::OsStr,
     io::{self, Write},
     path::Path,
 };
@@ -25,6 +26,10 @@ use crate::{
     Error, Report, Result,
     report::{Cell, Column, Sink},
 };
+
+/// Of formats that permlog does not write.
+const FOREIGN_EXTENSIONS: &str =
+    "tsv tab xls xlsm xlsb ods numbers pdf doc docx htm html xml yaml yml parquet gz tgz zip bz2 xz zst 7z tar";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]
@@ -55,6 +60,17 @@ impl Format {
             "txt" => Some(Self::Table),
             "ndjson" => Some(Self::Jsonl),
             extension => Self::parse(extension).ok(),
+        }
+    }
+
+    /// Whether a file in this format may have this name, which must not promise another.
+    pub fn suits(self, path: &Path) -> bool {
+        let is_foreign =
+            |extension: &OsStr| FOREIGN_EXTENSIONS.split(' ').any(|known| extension.eq_ignore_ascii_case(known));
+        match Self::of_file(path) {
+            Some(Self::Table) => self != Self::Xlsx,
+            Some(named) => named == self || named.is_json() && self.is_json(),
+            None => !path.extension().is_some_and(is_foreign),
         }
     }
 

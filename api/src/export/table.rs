@@ -1,6 +1,11 @@
 //! A table for a terminal. It has the main columns; the other formats have all.
 
-use std::{borrow::Cow, io::Write};
+use std::{
+    borrow::Cow,
+    collections::{BTreeMap, HashMap, HashSet},
+    io::{BufRead, BufReader, Read, Write},
+    ops::Range,
+};
 
 use permlog_domain::Zone;
 use unicode_width::UnicodeWidthStr;
@@ -85,4 +90,35 @@ impl Writer for Table<'_> {
     fn finish(mut self: Box<Self>, _: u64) -> Result<()> {
         if self.page.is_empty() { Ok(()) } else { self.print_page() }
     }
+}
+
+/// The names that a printed table shows beside these users. Ids and names may hold spaces and brackets, so the cell
+/// is found by the header of its page.
+pub fn names_in(table: impl Read, users: &HashSet<String>) -> BTreeMap<String, String> {
+    let printed: HashMap<_, _> = users.iter().map(|user| (printable(user), user)).collect();
+    let (mut names, mut column, mut is_header) = (BTreeMap::new(), None, true);
+    for line in BufReader::new(table).lines().map_while(std::io::Result::ok) {
+        if std::mem::replace(&mut is_header, line.is_empty()) {
+            column = user_column(&line);
+        } else if let Some(cell) = column.clone().and_then(|column| bracketed_cell(&line, column)) {
+            let mut readings = cell.rmatch_indices(" (").map(|(at, _)| (&cell[..at], &cell[at + 2..]));
+            names.extend(readings.find_map(|(user, name)| Some(((*printed.get(user)?).clone(), name.to_owned()))));
+        }
+    }
+    names
+}
+
+/// From its start to that of the next. Only short words in ASCII stand before it.
+fn user_column(header: &str) -> Option<Range<usize>> {
+    let start = header.find("USER  ")?;
+    Some(start..header.len() - header[start + "USER".len()..].trim_start().len())
+}
+
+/// The cell up to its closing bracket. It fills the column with its padding, or is wider.
+fn bracketed_cell(line: &str, column: Range<usize>) -> Option<&str> {
+    let rest = line.get(column.start..)?;
+    let mut ends = rest.match_indices(")  ").map(|(at, _)| at);
+    let fills_column =
+        |end: &usize| rest[..rest.len() - rest[end + 1..].trim_start_matches(' ').len()].width() >= column.len();
+    Some(&rest[..ends.find(fills_column)?])
 }

@@ -1,6 +1,7 @@
 //! `verify --report`: a file against its manifest, and both against the store.
 
 use std::{
+    cmp::Ordering,
     fs::File,
     io::{self, BufWriter, Seek},
     path::Path,
@@ -9,17 +10,24 @@ use std::{
 
 use base64::{Engine as _, prelude::BASE64_STANDARD};
 use permlog_domain::quoted;
-use permlog_store::{Log, files, merkle::Checkpoint};
+use permlog_store::{
+    Log, files,
+    merkle::{Checkpoint, Tree},
+};
 
 use super::{
-    Hashing, Manifest,
+    Anchor, Hashing, Manifest,
     former_names::FormerNames,
     manifest::{MANIFEST_VERSION, command, report_of},
     reread::{NamedRow, each_row},
     write,
 };
 use crate::{
-    Error, ErrorKind, Report, Result, Verification, evidence::ProofRequest, import, report::Cell, service::Service,
+    Error, ErrorKind, Report, Result, Verification,
+    evidence::ProofRequest,
+    import,
+    report::{Cell, Kind},
+    service::Service,
 };
 
 /// What holds, or what is wrong.
@@ -88,7 +96,7 @@ fn check_anchor(service: &dyn Service, manifest: &Manifest, report: &Report) -> 
         return Ok(Err(format!("the report is of {}, and this store is {}", quoted(&anchor.origin), now.origin)));
     }
     let Some(note) = &anchor.checkpoint else {
-        return Ok(Ok("the manifest has none, since the signing key was not at hand".to_owned()));
+        return check_unsigned(service, anchor, &now, report.kind.log());
     };
     let signed = Checkpoint::unverified(note)?;
     if (&signed.origin, signed.size, &BASE64_STANDARD.encode(signed.root.0))
@@ -101,6 +109,34 @@ fn check_anchor(service: &dyn Service, manifest: &Manifest, report: &Report) -> 
         Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
         _ => Ok(Ok(format!("the store extends the {} entries that were signed", signed.size))),
     }
+}
+
+fn check_unsigned(service: &dyn Service, anchor: &Anchor, now: &Anchor, log: Log) -> Result<Verdict> {
+    let size = anchor.log_size;
+    let root = match size.cmp(&now.log_size) {
+        Ordering::Greater => {
+            return Ok(Err(format!("the manifest counts {size} entries, and the {} has {}", log.name(), now.log_size)));
+        }
+        Ordering::Equal => now.root.clone(),
+        Ordering::Less => root_of_first(service, log, size)?,
+    };
+    Ok(match root == anchor.root {
+        true => Ok(format!("unsigned, since the key was not at hand; the store extends the manifest's {size} entries")),
+        false => Err(format!("the first {size} entries of the {} do not have the root in the manifest", log.name())),
+    })
+}
+
+fn root_of_first(service: &dyn Service, log: Log, size: u64) -> Result<String> {
+    let (kind, mut tree) = (if log == Log::Events { Kind::ExportLog } else { Kind::ExportJournal }, Tree::default());
+    service.rows(&service.pin(Report { position: Some(size), ..Report::new(kind) })?, &mut |cells: &[Cell<
+        '_,
+    >]| {
+        if let [Cell::Text(line)] = cells {
+            tree.push(line.as_bytes());
+        }
+        Ok(())
+    })?;
+    Ok(BASE64_STANDARD.encode(tree.root().0))
 }
 
 /// A position may cut the log short of the report's time, on purpose or because history was loaded later.

@@ -94,7 +94,7 @@ impl Sent {
         }))
     }
 
-    fn commit(self: Arc<Self>, conditions: &Conditions) -> Reply<Commit> {
+    fn commit(self: Arc<Self>, conditions: &Conditions, key: Option<String>) -> Reply<Commit> {
         let expected_position = match (self.expected_position, conditions.expected_position) {
             (Some(body), Some(query)) if body != query => {
                 return Err(Problem::bad_request(format!(
@@ -103,7 +103,8 @@ impl Sent {
             }
             (body, query) => body.or(query),
         };
-        Ok(Commit { expected_position, ..Commit::new(self.inputs(), conditions.backfill != Some(false)) })
+        let idempotency = key.map(|key| (key, request_digest(self.clone().inputs().map(|input| input.event.ok()))));
+        Ok(Commit { expected_position, idempotency, ..Commit::new(self.inputs(), conditions.backfill != Some(false)) })
     }
 
     fn check_backfill(&self, caller: &Bearer) -> Reply<()> {
@@ -115,6 +116,19 @@ impl Sent {
             caller.needs(Scope::Backfill, "an event with \"at\"")
         }
     }
+}
+
+fn idempotency_key(request: &Request) -> Reply<Option<String>> {
+    let key = request
+        .headers()
+        .get("idempotency-key")
+        .map(|key| String::from_utf8(key.as_bytes().to_vec()).unwrap_or_default());
+    if key.as_ref().is_some_and(|key| key.is_empty() || key.len() > MAX_KEY_BYTES) {
+        return Err(Problem::bad_request(format!(
+            "an Idempotency-Key is 1 to {MAX_KEY_BYTES} bytes of text; use a UUID"
+        )));
+    }
+    Ok(key)
 }
 
 /// Store events as one commit
@@ -130,21 +144,12 @@ pub async fn append(
     Parameters(conditions): Parameters<Conditions>,
     request: Request,
 ) -> Reply {
-    let key = request
-        .headers()
-        .get("idempotency-key")
-        .map(|key| String::from_utf8(key.as_bytes().to_vec()).unwrap_or_default());
-    if key.as_ref().is_some_and(|key| key.is_empty() || key.len() > MAX_KEY_BYTES) {
-        return Err(Problem::bad_request(format!(
-            "an Idempotency-Key is 1 to {MAX_KEY_BYTES} bytes of text; use a UUID"
-        )));
-    }
+    let key = idempotency_key(&request)?;
     let sent = Sent::read(&app, request).await?;
     let commit = aside(sent.body.text.len() > SMALL_BODY_BYTES, async {
         sent.check_backfill(&caller)?;
-        let idempotency = key.map(|key| (key, request_digest(sent.clone().inputs().map(|input| input.event.ok()))));
-        let commit = sent.clone().commit(&conditions)?;
-        Reply::Ok(Commit { idempotency, backfill: commit.backfill && caller.token.may(Scope::Backfill), ..commit })
+        let commit = sent.clone().commit(&conditions, key)?;
+        Reply::Ok(Commit { backfill: commit.backfill && caller.token.may(Scope::Backfill), ..commit })
     });
     let receipt = app.engine.write(Job::Events(commit.await?), caller.token.name.clone()).await?;
     tracing::info!(writer = caller.token.name.as_str(), events = receipt.events, position = receipt.position, "stored");
@@ -152,7 +157,8 @@ pub async fn append(
 }
 
 /// List the access that events would give and take, and store nothing
-#[utoipa::path(post, path = "/v1/events/dry-run", tag = "writes", security(("token" = ["audit"])), params(Conditions),
+#[utoipa::path(post, path = "/v1/events/dry-run", tag = "writes", security(("token" = ["audit"])),
+    params(Conditions, ("Idempotency-Key" = Option<String>, Header, nullable = false, description = "Events that were stored with this key change nothing")),
     request_body(content((schema::Commit = "application/json"), (String = "application/x-ndjson"))),
     responses((status = 200, description = "The rows of a diff", body = String, content_type = "application/x-ndjson")))]
 pub async fn dry_run(
@@ -161,7 +167,10 @@ pub async fn dry_run(
     Parameters(conditions): Parameters<Conditions>,
     request: Request,
 ) -> Reply {
-    let (commit, report) = (Sent::read(&app, request).await?.commit(&conditions)?, Report::new(Kind::Diff));
+    let (key, report) = (idempotency_key(&request)?, Report::new(Kind::Diff));
+    let sent = Sent::read(&app, request).await?;
+    let commit =
+        aside(sent.body.text.len() > SMALL_BODY_BYTES, async { sent.clone().commit(&conditions, key) }).await?;
     let rows = streamed(&app, &caller, move |service, out| {
         export::write(&report, report.columns(), Format::Jsonl, out, |sink| service.dry_run(commit, sink)).map(drop)
     });

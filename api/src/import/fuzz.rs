@@ -111,6 +111,7 @@ fn workbook() -> Vec<u8> {
     sheet.merge_range(1, 0, 2, 0, "user_created", &Format::new()).unwrap();
     sheet.write_with_format(1, 1, 7, &format("\"E\"-000")).unwrap().write(2, 1, "é_x & b").unwrap();
     sheet.write_with_format(1, 2, 45000.5, &format("[$-409]d mmm yy h:mm;@")).unwrap().write(1, 3, true).unwrap();
+    sheet.write(2, 2, "2025-03-31").unwrap();
     book.save_to_buffer().unwrap()
 }
 

@@ -12,11 +12,11 @@ mod table;
 mod text;
 
 use std::{
-    fmt::Display,
     path::Path,
     sync::{Arc, Mutex},
 };
 
+use options::Content;
 pub use options::ReadOptions;
 use permlog_domain::{Refusal, Zone};
 pub use text::{read_lines, read_text};
@@ -46,6 +46,9 @@ pub fn read_events(path: &Path, options: &ReadOptions, zone: Zone, progress: &Pr
     if !source.is_json(options) {
         return rows::read_events(source, options, zone, progress);
     }
+    if !source.head.trim_ascii().is_empty() {
+        options.check_for(Content::Json).map_err(|refusal| Error::from(refusal).at(&source.name))?;
+    }
     let encoding = text::marked_encoding(&source.head).or(options.encoding);
     let mut events = json::JsonEvents::new(text::utf8_reader(source.stream(progress), encoding), zone);
     let inputs = ahead::read_ahead(move |outbox| _ = events.try_for_each(|input| outbox.send(input)))?;
@@ -57,11 +60,6 @@ impl text::Source {
         let encoding = text::marked_encoding(&self.head).or(options.encoding).unwrap_or(encoding_rs::UTF_8);
         !table::is_binary(&self.head) && json::is_json(&encoding.decode(&self.head).0)
     }
-}
-
-/// Tells the user how something was read, where another reading was possible.
-fn note(message: impl Display) {
-    crate::cli::note(format_args!("note: {message}"));
 }
 
 fn wrong_encoding() -> Refusal {

@@ -1,6 +1,7 @@
 //! The flags that settle what a file leaves open.
 
 use encoding_rs::Encoding;
+use permlog_domain::{Refusal, refuse};
 
 use super::text::parse_label;
 
@@ -29,6 +30,42 @@ pub struct ReadOptions {
     /// The characters that separate the items of a list in a cell
     #[arg(long, value_name = "CHARS")]
     pub list_separator: Option<String>,
+    /// Is told how something was read, where another reading was possible.
+    #[arg(skip)]
+    pub listener: Option<fn(&str)>,
+}
+
+/// What a file turned out to hold.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Content {
+    Json,
+    Csv,
+    Workbook,
+}
+
+impl ReadOptions {
+    pub(super) fn note(&self, message: &str) {
+        self.listener.inspect(|listener| listener(message));
+    }
+
+    /// Refuses a flag that would do nothing, since whoever gave it counts on it.
+    pub(super) fn check_for(&self, content: Content) -> Result<(), Refusal> {
+        let is_table = content != Content::Json;
+        let flags = [
+            ("--encoding", self.encoding.is_some(), content != Content::Workbook),
+            ("--delimiter", self.delimiter.is_some(), content == Content::Csv),
+            ("--sheet", self.sheet.is_some(), content == Content::Workbook),
+            ("--date-order", self.date_order.is_some(), is_table),
+            ("--map", !self.map.is_empty(), is_table),
+            ("--ignore", !self.ignore.is_empty(), is_table),
+            ("--list-separator", self.list_separator.is_some(), is_table),
+        ];
+        if let Some((flag, ..)) = flags.into_iter().find(|(_, is_given, applies)| *is_given && !applies) {
+            let content = ["JSON", "CSV", "a workbook"][content as usize];
+            refuse!("this is {content}, to which {flag} does not apply; leave it out");
+        }
+        Ok(())
+    }
 }
 
 #[derive(clap::ValueEnum, Clone, Copy, Debug, PartialEq, Eq)]

@@ -7,7 +7,6 @@ use permlog_domain::{Event, Field, Kind, Refusal, STORE_FIELDS, Shape, Text, Val
 use super::{
     Origin, ReadOptions,
     ahead::read_ahead,
-    note,
     table::{Cell, Column, Dates, Header, Meaning, Table, Vocabulary, squash},
     text::Source,
 };
@@ -38,17 +37,9 @@ fn vocabulary() -> Vocabulary {
 
 pub fn read_events(source: Source, options: &ReadOptions, zone: Zone, progress: &Progress) -> Result<(Inputs, Origin)> {
     let mut table = Table::open(source, &vocabulary(), options)?;
-    let is_event = |cell: &Cell| Kind::from_name(&cell.text).is_some();
-    if let Some(row) = table.titles.iter().find(|row| row.cells.iter().flatten().any(is_event)) {
-        refuse!(
-            "{}: row {} holds an event, but the header is below it in row {}; move the header to the top",
-            table.name,
-            row.number,
-            table.header.row
-        );
-    }
-    let dates = table.dates(&["at", "until"], zone, options);
-    let mut reader = RowReader { dates, zone, separators: options.list_separator.clone(), reported: Vec::new() };
+    check_nothing_is_passed_over(&table)?;
+    let (dates, is_dated) = (table.dates(&["at", "until"], zone, options), table.fills("at"));
+    let mut reader = RowReader { dates, zone, is_dated, options: options.clone(), reported: Vec::new() };
     let (progress, table) = (progress.clone(), Arc::new(Mutex::new(table)));
     let origin = Origin(Some(table.clone()));
     let inputs = read_ahead(move |outbox| {
@@ -63,10 +54,40 @@ pub fn read_events(source: Source, options: &ReadOptions, zone: Zone, progress: 
     Ok((inputs, origin))
 }
 
+/// Refuses events above the header, or on a sheet without one.
+fn check_nothing_is_passed_over(table: &Table) -> Result<(), Refusal> {
+    let is_event = |cell: &Cell| kind(cell).is_ok();
+    if let Some(row) = table.titles.iter().find(|row| row.cells.iter().flatten().any(is_event)) {
+        refuse!(
+            "{}: row {} holds an event, but the header is below it in row {}; move the header to the top",
+            table.name,
+            row.number,
+            table.header.row
+        );
+    }
+    // A name alone in its row is an item of a drop-down list.
+    let holds_event =
+        |cells: &Vec<Cell>| cells.iter().any(is_event) && cells.iter().filter(|cell| !cell.is_empty()).count() > 1;
+    for (sheet, rows) in &table.unread_sheets {
+        if let Some(row) = rows.iter().find(|row| row.cells.as_ref().is_ok_and(holds_event)) {
+            refuse!(
+                "{}: row {} of sheet {} holds an event, but that sheet has no header; {}",
+                table.name,
+                row.number,
+                quoted(sheet),
+                table.sheet_advice()
+            );
+        }
+    }
+    Ok(())
+}
+
 struct RowReader {
     dates: Dates,
     zone: Zone,
-    separators: Option<String>,
+    /// Whether any row has an `at`.
+    is_dated: bool,
+    options: ReadOptions,
     /// The unknown columns that have been told of. Once is enough to store nothing.
     reported: Vec<usize>,
 }
@@ -86,7 +107,7 @@ impl RowReader {
                 Meaning::Unknown if column.title.is_empty() || cell(column).is_empty() => Ok(()),
                 Meaning::Unknown if !self.reported.contains(&column.index) => {
                     self.reported.push(column.index);
-                    unknown_column(column)
+                    unknown_column(column, &self.options)
                 }
                 _ => Ok(()),
             };
@@ -106,7 +127,13 @@ impl RowReader {
         let kind = event.kind;
         let part = PARTS.iter().find(|(part, ..)| *part == name);
         let Some(field) = Field::from_name(name).or(part.map(|(_, field, _)| *field)) else {
-            if name == "at" && !cell.is_blank() {
+            if name == "at" && self.is_dated {
+                if cell.is_blank() {
+                    refuse!(
+                        "the time is missing, though other rows have one. Without it the event would take effect now, \
+                         and nothing could be dated before it; fill it in, or append this row later by itself"
+                    );
+                }
                 event.at = Some(self.dates.read(cell)?.start(self.zone));
             }
             return Ok(());
@@ -136,14 +163,15 @@ impl RowReader {
             }
             _ if cell.is_blank() && kind.keeps_null(field) => Value::Null,
             (Shape::List, _) if cell.is_blank() => Value::List([].into()),
-            (Shape::Id | Shape::Flag, _) if cell.is_empty() => {
-                refuse!("this {} needs {name:?}; fill the cell in", kind.name())
+            (Shape::Id | Shape::Flag, _) if cell.is_blank() => {
+                refuse!("this {} needs {name:?}; {}", kind.name(), cell.way_to_fill())
             }
+            (Shape::Text, _) if cell.is_blank() => Value::from(""),
             (Shape::Id, _) => Value::Text(keyword(kind, field, cell.id(name)?)),
             (Shape::Text, _) => Value::Text(cell.free_text()?.clone()),
             (Shape::Flag, _) => Value::Flag(cell.flag()?),
-            (Shape::Time, _) => Value::Time(self.dates.read(cell)?.end(self.zone)),
-            (Shape::List, _) => Value::list(cell.list(name, self.separators.as_deref())?),
+            (Shape::Time, _) => Value::Time(self.dates.read_end(cell)?),
+            (Shape::List, _) => Value::list(cell.list(name, self.options.list_separator.as_deref())?),
             (Shape::Map(_), _) => merged(event, field, cell.pairs()?),
         };
         event.set(field, value);
@@ -186,10 +214,11 @@ fn merged(event: &Event, field: Field, mut entries: Vec<(Text, Option<Text>)>) -
 }
 
 /// Only remarks are skipped: under a misspelt `until`, a grant would last for ever.
-fn unknown_column(column: &Column) -> Result<(), Refusal> {
+fn unknown_column(column: &Column, options: &ReadOptions) -> Result<(), Refusal> {
     let (title, name) = (squash(&column.title), quoted(&column.title));
     if ["note", "comment", "remark"].contains(&title.trim_end_matches('s')) {
-        note(format_args!("{column} is not read; --map reason={name} keeps it, and --ignore {name} drops this note"));
+        options
+            .note(&format!("{column} is not read; --map reason={name} keeps it, and --ignore {name} drops this note"));
         return Ok(());
     }
     if STORE_FIELDS.iter().any(|field| squash(field) == title) {

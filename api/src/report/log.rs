@@ -1,7 +1,9 @@
-//! The events themselves: searched, exported as they were hashed, or made anew from a state.
+//! The events themselves: searched, exported as they were hashed or for a backfill, or made anew from a state.
 
+use foldhash::HashMap;
 use permlog_domain::{Entry, Event, Field, Kind, Options, Position, Space, State, Timestamp, recreate};
 use permlog_projections::Moment;
+use permlog_store::Profile;
 
 use super::{Cell, Column, Parameter, Sink, frame::Frame, rows::columns};
 use crate::{Error, Result};
@@ -140,9 +142,23 @@ pub fn state(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
     let mut profiles = frame.engine.wait(frame.engine.store.profiles(None))?;
     profiles.sort_by(|a, b| a.user.cmp(&b.user));
     for profile in profiles.into_iter().filter(|profile| profile.position <= frame.period.last.position.into()) {
-        let event = Event::new(Kind::UserProfileSet).with(Field::User, profile.user.as_str());
-        let parts = Field::PROFILE.iter().zip([&profile.name, &profile.username, &profile.email]);
-        emit(parts.fold(event, |event, (field, text)| event.with_some(*field, text.as_deref())))?;
+        emit(with_profile(Event::new(Kind::UserProfileSet).with(Field::User, profile.user.as_str()), &profile))?;
     }
     Ok(())
+}
+
+/// The events as a backfill gives them. A profile that has been replaced or erased is set empty.
+pub fn history(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
+    let profiles = frame.engine.wait(frame.engine.store.profiles(None))?;
+    let profiles: HashMap<u64, Profile> = profiles.into_iter().map(|profile| (profile.position, profile)).collect();
+    each_in_period(frame, |Entry { position, at, mut event, .. }| {
+        event.at = Some(at);
+        event.take(Field::ProfileHash);
+        sink.row(&[Cell::Text(&profiles.get(&position).into_iter().fold(event, with_profile).to_json())])
+    })
+}
+
+fn with_profile(event: Event, profile: &Profile) -> Event {
+    let parts = Field::PROFILE.iter().zip([&profile.name, &profile.username, &profile.email]);
+    parts.fold(event, |event, (field, text)| event.with_some(*field, text.as_deref()))
 }

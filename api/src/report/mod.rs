@@ -38,10 +38,11 @@ pub enum Kind {
     ExportJournal,
     ExportOcsf,
     ExportState,
+    ExportEvents,
 }
 
 impl Kind {
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 12] = [
         Self::Access,
         Self::Entitlements,
         Self::Period,
@@ -53,6 +54,7 @@ impl Kind {
         Self::ExportJournal,
         Self::ExportOcsf,
         Self::ExportState,
+        Self::ExportEvents,
     ];
 
     /// Its name in routes and manifests, and the command that makes it.
@@ -69,6 +71,7 @@ impl Kind {
             Self::ExportJournal => ("export-journal", "export journal"),
             Self::ExportOcsf => ("export-ocsf", "export ocsf"),
             Self::ExportState => ("export-state", "export state"),
+            Self::ExportEvents => ("export-events", "export events"),
         }
     }
 
@@ -87,7 +90,10 @@ impl Kind {
 
     /// Whether each row is one line of JSON, and not a row of a table.
     pub fn is_export(self) -> bool {
-        matches!(self, Self::ExportLog | Self::ExportJournal | Self::ExportOcsf | Self::ExportState)
+        matches!(
+            self,
+            Self::ExportLog | Self::ExportJournal | Self::ExportOcsf | Self::ExportState | Self::ExportEvents
+        )
     }
 
     /// The log whose entries the report's `position` counts.
@@ -180,7 +186,9 @@ impl Report {
             Kind::Findings => findings::COLUMNS,
             Kind::Log => log::COLUMNS,
             Kind::Decisions => decisions::COLUMNS,
-            Kind::ExportLog | Kind::ExportJournal | Kind::ExportOcsf | Kind::ExportState => log::LINE,
+            Kind::ExportLog | Kind::ExportJournal | Kind::ExportOcsf | Kind::ExportState | Kind::ExportEvents => {
+                log::LINE
+            }
         }
     }
 
@@ -212,6 +220,7 @@ impl Engine {
             Kind::ExportLog | Kind::ExportJournal => log::lines(&frame, sink),
             Kind::ExportOcsf => ocsf::export(&frame, sink),
             Kind::ExportState => log::state(&frame, sink),
+            Kind::ExportEvents => log::history(&frame, sink),
         }
     }
 }

@@ -167,7 +167,7 @@ impl Kind {
             Self::Decisions => {
                 (&[P::From, P::To, P::Caller, P::Allowed, P::Id, P::After, P::Before, P::NewestFirst], FILTERS)
             }
-            Self::ExportLog | Self::ExportJournal => (&[P::After], &[]),
+            Self::ExportLog | Self::ExportJournal | Self::ExportEvents => (&[P::After], &[]),
             Self::ExportState => (&[P::AsOf, P::Dated], &[]),
         };
         [own, filters, &[P::Position, P::Tz]].concat()

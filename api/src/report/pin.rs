@@ -51,7 +51,7 @@ impl Engine {
         }
         let reads_a_log = matches!(
             report.kind,
-            Kind::Log | Kind::Decisions | Kind::ExportLog | Kind::ExportJournal | Kind::ExportOcsf
+            Kind::Log | Kind::Decisions | Kind::ExportLog | Kind::ExportJournal | Kind::ExportOcsf | Kind::ExportEvents
         );
         let position = if reads_a_log { time.is_none().then_some(0) } else { report.position };
         let (published, moment) = self.moment(&AsOf { time, zone, position, min_position: None }).await?;

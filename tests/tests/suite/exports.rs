@@ -42,6 +42,7 @@ fn every_report_is_made_again_by_its_command_after_the_log_has_grown() {
         ("export journal", "j.jsonl"),
         ("export ocsf", "k.jsonl"),
         ("export state", "l.jsonl"),
+        ("export events", "m.jsonl"),
     ];
     exports.iter().for_each(|(report, file)| assert!(cli.run(&format!("{report} --output {file}")).code < 2));
     cli.append(&[json!({"event": "role_deleted", "role": "sales-rep", "at": "2025-12-10"})]);
@@ -107,8 +108,14 @@ fn an_edited_manifest_a_missing_file_and_another_store_fail() {
 #[test]
 fn a_report_still_verifies_after_a_name_in_it_is_erased() {
     let cli = Cli::with_demo();
-    let exports =
-        [(MARCH, "r.csv"), (MARCH, "r.xlsx"), (MARCH, "r.json"), (MARCH, "r.txt"), ("export state", "s.jsonl")];
+    let exports = [
+        (MARCH, "r.csv"),
+        (MARCH, "r.xlsx"),
+        (MARCH, "r.json"),
+        (MARCH, "r.txt"),
+        ("export state", "s.jsonl"),
+        ("export events", "e.json"),
+    ];
     exports.iter().for_each(|(report, file)| drop(cli.run(&format!("{report} --output {file}")).ok()));
     cli.append(&[
         json!({"event": "user_profile_erased", "user": "ingrid"}),
@@ -116,6 +123,68 @@ fn a_report_still_verifies_after_a_name_in_it_is_erased() {
     ]);
     for (_, file) in exports {
         cli.run(&format!("verify --report {file}.manifest.json")).ok().says("changed or erased since");
+    }
+}
+
+#[test]
+fn a_table_still_verifies_whatever_the_erased_name_held() {
+    let cli = Cli::with_demo();
+    let long = format!("A  {}", "b".repeat(70));
+    for (user, name) in [("ingrid", "Ingrid  Dahl"), ("john", " (J)  山田 (x) "), ("sofia", &long), ("x (y)  z", "X")]
+    {
+        if user.contains(' ') {
+            cli.append(&[json!({"event": "user_created", "user": user})]);
+        }
+        let grant = json!({"event": "role_granted", "role": "reader", "to": format!("user:{user}"), "actor": user});
+        cli.append(&[json!({"event": "user_profile_set", "user": user, "name": name}), grant]);
+        let exports = [("report entitlements", "a.txt"), ("report findings", "b.txt")];
+        exports.iter().for_each(|(report, file)| assert!(cli.run(&format!("{report} --output {file}")).code < 2));
+        cli.append(&[json!({"event": "user_profile_erased", "user": user})]);
+        for (_, file) in exports {
+            cli.run(&format!("verify --report {file}.manifest.json")).ok().says("changed or erased since");
+        }
+    }
+}
+
+#[test]
+fn an_unsigned_manifest_is_checked_against_the_log() {
+    let cli = Cli::with_demo();
+    std::fs::remove_file(cli.path("store/signing.key")).unwrap();
+    for report in [&format!("{MARCH} --position 180"), "export journal --position 1"] {
+        cli.run(&format!("{report} --output r.jsonl")).ok();
+        let whole = manifest(&cli, "r.jsonl");
+        assert!(whole["checkpoint"].is_null());
+        for _ in 0..2 {
+            cli.run("verify --report r.jsonl.manifest.json").ok().says("unsigned");
+            let size = whole["log_size"].as_u64().unwrap();
+            for (field, value) in [("root", json!("AAAA")), ("log_size", json!(size - 1)), ("log_size", json!(9999))] {
+                let mut edited = whole.clone();
+                edited[field] = value;
+                cli.write("edited.json", edited.to_string());
+                cli.run("verify --report edited.json").exits(1).says("FAILED  checkpoint");
+            }
+            cli.append(&[json!({"event": "user_disabled", "user": "john"})]);
+        }
+    }
+}
+
+#[test]
+fn a_name_that_promises_another_format_is_refused() {
+    let cli = Cli::with_demo();
+    for (command, file) in [
+        ("log -o", "x.tsv"),
+        ("log -o", "x.XLS"),
+        ("log -o", "x.csv.gz"),
+        ("log --format csv -o", "x.xlsx"),
+        ("backup", "b.gz"),
+        ("backup", "b.csv"),
+    ] {
+        cli.run(&format!("{command} {file}")).fails_with("promises something else");
+        assert!(!cli.path(file).exists());
+    }
+    cli.run("backup --format csv").fails_with("prints no rows");
+    for command in ["log -o 2025.q1", "log --format csv -o x.txt", "log --format jsonl -o x.json", "backup b.jsonl"] {
+        cli.run(command).ok();
     }
 }
 

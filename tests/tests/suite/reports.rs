@@ -132,7 +132,7 @@ fn each_kind_of_finding_is_found() {
         ["priya null 2025-08-04T09:00 2025-08-16T00:00"]
     );
     assert_eq!(found("--finding conflict --rules duties.json --user priya --from 2025-08-16"), [""; 0]);
-    assert_eq!(found("--finding self_granted --from 2025-02-01"), ["maria null 2025-05-10T22:41 null"]);
+    assert_eq!(found("--finding self_granted --from 2025-02-01"), ["maria null 2025-05-10T22:41 2025-05-12T08:15"]);
     cli.run("report findings --finding conflict").fails_with("--rules");
     assert_eq!(found("--finding super_user"), ["maria page:site 2025-05-10T22:41 2025-05-12T08:15"]);
     assert_eq!(
@@ -159,6 +159,31 @@ fn widening_ones_own_role_is_self_granted_and_creating_ones_own_record_is_not() 
     ]);
     let found = rows(&cli, "report findings --finding self_granted --from 2026-01-01", &["user", "event"]);
     assert_eq!(found, ["john role_permission_set", "noor role_granted", "kenji role_granted"]);
+}
+
+#[test]
+fn self_granted_access_ends_when_it_was_lost() {
+    let cli = Cli::new();
+    let table = "at,event,user,role,group,to,until,capability,granted,actor
+2025-01-01,user_created,ann,,,,,,,boss
+2025-01-01,group_created,,,g,,,,,boss
+2025-01-01,user_added_to_group,ann,,g,,,,,boss
+2025-01-01,role_created,,a,,,,,,boss
+2025-01-01,role_created,,b,,,,,,boss
+2025-01-02,role_granted,,a,,user:ann,2025-01-20,,,ann
+2025-01-03,role_granted,,b,,group:g,,,,ann
+2025-01-04,capability_set,,a,,,,pay,yes,ann
+2025-01-05,capability_set,,a,,,,pay,no,boss
+2025-01-06,user_removed_from_group,ann,,g,,,,,boss
+2025-01-07,role_granted,,a,,user:ann,,,,boss
+2025-02-01,role_deleted,,a,,,,,,boss
+2025-02-02,role_created,,a,,,,,,boss
+2025-02-03,role_granted,,a,,user:ann,,,,ann
+";
+    cli.pipe("append - --backfill", table).ok();
+    let ends = |flags: &str| rows(&cli, &format!("report findings --finding self_granted {flags}"), &["until"]);
+    assert_eq!(ends(""), ["2025-02-01T00:00", "2025-01-06T00:00", "2025-01-05T00:00", "null"]);
+    assert_eq!(ends("--to 2025-01-04"), ["2025-01-21T00:00", "null", "null"]);
 }
 
 #[test]

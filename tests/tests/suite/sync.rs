@@ -27,20 +27,20 @@ fn brief(event: &Value) -> String {
 
 /// The events that the table appends.
 #[track_caller]
-fn sync(cli: &Cli, table: &str, flags: &str) -> Vec<String> {
+pub fn sync(cli: &Cli, table: &str, flags: &str) -> Vec<String> {
     let count = cli.pipe(&format!("sync - --format json {flags}"), table).ok().json()["events"].as_u64().unwrap();
     let log = log(cli);
     log[log.len() - count as usize..].iter().map(brief).collect()
 }
 
-fn with_staff() -> Cli {
+pub fn with_staff() -> Cli {
     let cli = Cli::new();
     cli.write("staff.csv", STAFF);
     cli.run("sync staff.csv --at 2025-01-31").ok();
     cli
 }
 
-const NOTHING: [&str; 0] = [];
+pub const NOTHING: [&str; 0] = [];
 
 #[test]
 fn an_hr_export_fills_a_missing_store_and_names_its_source() {

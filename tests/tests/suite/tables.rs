@@ -200,7 +200,7 @@ fn a_code_page_is_read_right_or_asked_for() {
 fn lists_levels_and_null_have_a_spelling() {
     let events = stored(
         r#"event,user,group,parents,type,model,record,owner,parent,groups,levels,Browse
-user_created,null
+user_created,="null"
 group_created,,a
 group_created,,"b, c"
 group_created,,d,"a; b, c"
@@ -321,4 +321,30 @@ fn questions_are_read_in_any_unicode_form_and_answered_as_they_arrive() {
         drop(pipe);
         assert!(child.wait().unwrap().success());
     }
+}
+
+#[test]
+fn null_is_never_an_id() {
+    for null in ["NULL", "null", "\\N"] {
+        appended(format!("event,user\nuser_created,{null}\n"), "")
+            .fails_with("row 2: column B (user)")
+            .fails_with("stands for no value");
+        Cli::new()
+            .pipe("sync -", format!("user,role\nann,a\n{null},a\n"))
+            .fails_with("row 3: column A (user): the user is missing");
+    }
+    assert_eq!(stored("event,role,of,name\nrole_created,r,,\nlabel_set,,role:r,NULL\n", "")[1]["name"], "");
+}
+
+#[test]
+fn a_flag_that_would_do_nothing_is_refused() {
+    let json = permlog_tests::lines(&clean_events());
+    for flag in ["--map user=x", "--ignore x", "--sheet 1", "--delimiter ;", "--date-order dmy", "--list-separator ;"] {
+        appended(&json, flag).fails_with("this is JSON").fails_with(flag.split(' ').next().unwrap());
+    }
+    appended(CLEAN, "--sheet 1").fails_with("this is CSV, to which --sheet does not apply");
+    appended(CLEAN, "--format csv").fails_with("prints no rows");
+    appended(include_bytes!("../fixtures/libreoffice.xlsx"), "--delimiter ;").fails_with("this is a workbook");
+    Cli::new().pipe("sync - --type account", "user\nann\n").fails_with("--type does not apply");
+    Cli::new().pipe("sync - --status x=active", "record\na:1\n").fails_with("--status does not apply");
 }

@@ -100,3 +100,26 @@ fn a_user_merged_over_several_rows_has_all_their_roles() {
         log(&cli).into_iter().filter(|event| event["to"] == "user:ann").map(|event| event["role"].clone()).collect();
     assert_eq!(granted, ["audit", "sales"]);
 }
+
+#[test]
+fn a_sheet_that_is_not_read_is_named_and_takes_nothing_away() {
+    let events = || sheet("May", &[&["event", "user"], &["user_created", "ann"]]);
+    let continued = workbook([events(), sheet("More", &[&["user_disabled", "ann"]])]);
+    appended(&continued, "").fails_with("row 1 of sheet \"More\" holds an event").fails_with("--sheet \"May\"");
+    assert!(!appended(&continued, "--sheet May").ok().stderr.contains("More"));
+    let told =
+        appended(workbook([events(), sheet("Lists", &[&["user_created"]]), sheet("Blank", &[])]), "").ok().stderr;
+    assert!(told.contains("\"Lists\"") && !told.contains("Blank"), "{told}");
+
+    let staff = |rows: &[&[&str]]| {
+        workbook([sheet("Staff", &[&[&["User", "Role"][..]], rows].concat()), sheet("More", &[&["bo", "x"]])])
+    };
+    let cli = Cli::new();
+    assert!(cli.pipe("sync -", staff(&[&["ann", "x"], &["bo", "x"]])).ok().stderr.contains("\"More\""));
+    let before = log(&cli);
+    cli.pipe("sync -", staff(&[&["ann", "x"]])).fails_with("add --sheet \"Staff\"");
+    cli.pipe("sync - --keep-missing", staff(&[&["bo", "y"]])).fails_with("add --sheet \"Staff\"");
+    assert_eq!(log(&cli), before);
+    cli.pipe("sync - --sheet Staff", staff(&[&["ann", "x"]])).ok();
+    assert_eq!(log(&cli).last().unwrap()["event"], "user_disabled");
+}

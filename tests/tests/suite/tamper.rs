@@ -193,9 +193,9 @@ fn events_removed_reordered_or_changed_are_caught_with_or_without_a_snapshot() {
         forge(&cli.sled());
         assert!(cli.in_store("snapshot").exists());
         assert_is_refused(&cli, "damaged");
-        for command in ["log --output log.csv", "backup log.csv", "prove 1"] {
+        for command in ["log --output log.jsonl", "backup log.jsonl", "prove 1"] {
             cli.run(command).fails_with("damaged");
-            assert!(!cli.path("log.csv").exists());
+            assert!(!cli.path("log.jsonl").exists());
         }
         fs::remove_file(cli.in_store("snapshot")).unwrap();
         cli.run("check early-0 use capability:x").fails_with("damaged");

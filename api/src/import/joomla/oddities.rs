@@ -16,7 +16,6 @@ macro_rules! oddities {
 }
 
 oddities! {
-    EarlierFileReplaced "a file drops the assets of the one before it; for a history of dumps, name their folder",
     DumperMessage "the dumper left a message in the file; check that it is not an error",
     CodeNotRun "stored code was not run, so any change it makes is missing",
     NotUtf8 "text that is not UTF-8 was read as Windows-1252",

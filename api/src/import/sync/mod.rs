@@ -1,5 +1,6 @@
 //! Works out the events that make a store match a table of users or of records.
 
+mod footer;
 mod lists;
 mod people;
 mod plan;
@@ -7,7 +8,7 @@ mod records;
 mod snapshot;
 mod users;
 
-use permlog_domain::{Entry, Field, Timestamp, refuse};
+use permlog_domain::{Entry, Field, Kind, Timestamp, refuse};
 pub use plan::Plan;
 use plan::Planner;
 pub use snapshot::Snapshot;
@@ -43,6 +44,7 @@ pub struct SyncOptions {
 impl Snapshot {
     /// The events that take the store to this state, at that past time or else now.
     pub fn plan(&mut self, service: &dyn Service, at: Option<Timestamp>, options: &SyncOptions) -> Result<Plan> {
+        self.check_options(options)?;
         let Present { index, now, profiles } = service.present()?;
         let time = at.unwrap_or(now);
         if time > now {
@@ -50,14 +52,20 @@ impl Snapshot {
         }
         let closed_by = index.time_of(index.position()).filter(|last| time < *last);
         let state = index.view(index.moment(time, index.position()));
+        let notes = self.drop_footer(&state, options);
         let mut planner = Planner::new(&state, self, time, options);
+        planner.plan.notes = notes;
+        let synced = |kind, positions: &[u64]| synced(service, kind, positions);
         match self.subject {
             Subject::Users => {
                 // Only the latest profiles are kept, so those of an earlier time cannot be compared.
                 let profiles = closed_by.is_none().then_some(profiles);
-                users::plan(&mut planner, profiles, |positions| disabled_as_missing(service, positions))?;
+                users::plan(&mut planner, profiles, |positions| synced(Kind::UserDisabled, positions))?;
             }
-            Subject::Records => records::plan(&mut planner),
+            Subject::Records => {
+                records::plan(&mut planner);
+                users::release_missing_owners(&mut planner, synced)?;
+            }
         }
         let (mut plan, mut problems) = planner.finish(index.position());
         if let Some(last) = closed_by.filter(|_| !plan.events.is_empty()) {
@@ -70,21 +78,24 @@ impl Snapshot {
         if !problems.is_empty() {
             return Err(self.refused(problems));
         }
+        if plan.removes_unlisted() {
+            self.check_is_whole()?;
+        }
         plan.stamp(self.source()?, at);
         Ok(plan)
     }
 }
 
-/// Of the `user_disabled` events at these positions, those that a sync wrote for a missing user.
-fn disabled_as_missing(service: &dyn Service, positions: &[u64]) -> Result<Vec<u64>> {
+/// Of the events of this kind at these positions, those that a sync wrote: for a missing user, if they disable one.
+fn synced(service: &dyn Service, kind: Kind, positions: &[u64]) -> Result<Vec<u64>> {
     let Some((first, last)) = positions.iter().min().zip(positions.iter().max()) else { return Ok(Vec::new()) };
-    let report = Report::log().with("kind", "user_disabled")?.with("after", &(first - 1).to_string())?;
+    let report = Report::log().with("kind", kind.name())?.with("after", &(first - 1).to_string())?;
     let (report, mut found) = (service.pin(report.with("position", &last.to_string())?)?, Vec::new());
     service.rows(&report, &mut |cells: &[Cell<'_>]| {
         let line = Row { columns: report.columns(), cells }.text("line").unwrap_or_default();
         let Entry { position, event, .. } = Entry::from_line(line).map_err(Error::damaged)?;
-        let was_missing = event.text(Field::Reason) == Some(MISSING) && event.get(Field::Source).is_some();
-        found.extend(was_missing.then_some(position));
+        let has_cause = kind != Kind::UserDisabled || event.text(Field::Reason) == Some(MISSING);
+        found.extend((has_cause && event.get(Field::Source).is_some()).then_some(position));
         Ok(())
     })?;
     Ok(found)

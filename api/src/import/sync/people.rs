@@ -1,12 +1,12 @@
 //! What a table says of each user.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashMap;
 use permlog_domain::{Field, Id, Kind, Principal, Refusal, Relation, Space, Text, Timestamp, quoted, refuse};
 
 use super::{lists::Lists, plan::Planner, snapshot::Line};
-use crate::import::table::{Cell, Column, squash};
+use crate::import::table::{Cell, Column, squash, titles};
 
 const ACTIVE: &[&str] = &["active", "enabled", "employed", "current", "hired", "aktiv"];
 const DISABLED: &[&str] = &[
@@ -143,6 +143,7 @@ fn unknown_status(cell: &Cell) -> Refusal {
 pub fn read(planner: &mut Planner<'_>) -> Vec<Person> {
     let lists = TIES.each_ref().map(|tie| Lists::new(planner, tie.space, &tie.titles));
     let (mut people, mut places) = (Vec::<Person>::new(), HashMap::default());
+    let mut ended = BTreeSet::new();
     for line in &planner.snapshot.lines {
         let Some(id) = planner.key(line, "user") else { continue };
         let place = *places.entry(id.clone()).or_insert_with(|| {
@@ -150,12 +151,18 @@ pub fn read(planner: &mut Planner<'_>) -> Vec<Person> {
             people.len() - 1
         });
         read_status(planner, line, &mut people[place]);
-        read_ties(planner, line, &lists, &mut people[place]);
+        if read_ties(planner, line, &lists, &mut people[place]) {
+            ended.insert(people[place].id.clone());
+        }
         for (field, kept) in Field::PROFILE.iter().zip(0..) {
             let read = |_: &Column, cell: &Cell| Ok(Some(cell.free_text()?.clone()).filter(|_| !cell.is_blank()));
             let (text, person) = (planner.read(line, &[field.name()], read).pop().flatten(), &mut people[place]);
             planner.agree(&mut person.profile[kept], text, field.name(), (person.row, line.number));
         }
+    }
+    if !ended.is_empty() {
+        let users = titles(ended.iter());
+        planner.plan.notes.push(format!("a row whose end date has passed gives nothing, and these have one: {users}"));
     }
     people
 }
@@ -172,19 +179,23 @@ fn read_status(planner: &mut Planner<'_>, line: &Line, person: &mut Person) {
     planner.agree(&mut person.is_enabled, said.into_iter().flatten().min(), "status", (person.row, line.number));
 }
 
-fn read_ties(planner: &mut Planner<'_>, line: &Line, lists: &[Lists<'_>; TIES.len()], person: &mut Person) {
+/// Returns whether the row lists something that has ended.
+fn read_ties(planner: &mut Planner<'_>, line: &Line, lists: &[Lists<'_>; TIES.len()], person: &mut Person) -> bool {
     let snapshot = planner.snapshot;
-    let read = |_: &Column, cell: &Cell| (!cell.is_blank()).then(|| snapshot.dates.read(cell)).transpose();
-    let until = planner.read(line, &["until"], read).pop().flatten().map(|when| when.end(snapshot.zone));
-    let has_ended = until.is_some_and(|until| until <= planner.time);
-    for ((tie, lists), held) in TIES.iter().zip(lists).zip(&mut person.ties) {
-        let names = planner.read(line, &tie.titles, |column, cell| lists.read(column, cell));
-        for name in names.into_iter().flatten().filter(|_| !has_ended) {
+    let read = |_: &Column, cell: &Cell| (!cell.is_blank()).then(|| snapshot.dates.read_end(cell)).transpose();
+    let until = planner.read(line, &["until"], read).pop().flatten();
+    let mut names: [Vec<Text>; TIES.len()] = std::array::from_fn(|tie| {
+        planner.read(line, &TIES[tie].titles, |column, cell| lists[tie].read(column, cell)).concat()
+    });
+    names[ORGANIZATIONS].extend(planner.options.organization.as_deref().map(Text::new));
+    if until.is_some_and(|until| until <= planner.time) {
+        return names.iter().any(|names| !names.is_empty());
+    }
+    for (names, held) in names.into_iter().zip(&mut person.ties) {
+        for name in names {
             let listed = held.entry(name).or_insert(Listed { row: line.number, until });
             listed.until = listed.until.zip(until).map(|(one, other)| one.max(other));
         }
     }
-    if let Some(organization) = &planner.options.organization {
-        person.ties[ORGANIZATIONS].entry(Text::new(organization)).or_insert(Listed { row: line.number, until: None });
-    }
+    false
 }

@@ -6,6 +6,7 @@ use permlog_projections::{Index, View};
 
 use super::{
     SyncOptions,
+    people::TIES,
     snapshot::{Line, Snapshot},
 };
 use crate::{
@@ -34,6 +35,17 @@ impl Plan {
         let input = |((_, event), number)| Input { place: Place("event", number), event: Ok(event) };
         let inputs = Box::new(self.events.into_iter().zip(1..).map(input));
         Commit { expected_position: Some(self.position.into()), ..Commit::new(inputs, self.is_backfill) }
+    }
+
+    /// Whether it takes something away that a further row of the table could have kept.
+    pub(super) fn removes_unlisted(&self) -> bool {
+        self.events.iter().any(|(row, event)| {
+            let clears =
+                || event.fields().iter().any(|(field, value)| *field == Field::Groups || *value == Value::Null);
+            *row == 0
+                || TIES.iter().any(|tie| tie.ending == event.kind)
+                || event.kind == Kind::RecordUpdated && clears()
+        })
     }
 
     /// Adds what the store would refuse, so that all is told at once.
@@ -101,8 +113,11 @@ impl<'a> Planner<'a> {
 
     /// The id in the column that every row must fill.
     pub fn key(&mut self, line: &Line, field: &str) -> Option<Text> {
-        let read = |_: &Column, cell: &Cell| match cell.is_empty() {
-            true => Err(Refusal(format!("the {field} is missing; fill it in (on every row), or delete the row"))),
+        let read = |_: &Column, cell: &Cell| match cell.is_blank() {
+            true => Err(Refusal(format!(
+                "the {field} is missing, and every row needs one; {}, or delete the row",
+                cell.way_to_fill()
+            ))),
             false => cell.id(field),
         };
         self.read(line, &[field], read).pop()

@@ -4,12 +4,13 @@ use std::{ops::ControlFlow, path::Path};
 
 use permlog_domain::{Refusal, Text, Value, Zone, nearest, quoted, refuse};
 
+use super::SyncOptions;
 use crate::{
     Error, Problem, Result,
     engine::{MAX_PROBLEMS, Place},
     import::{
-        ReadOptions, note,
-        table::{Cell, Column, Dates, Form, Meaning, Table, Vocabulary, squash, titles},
+        ReadOptions,
+        table::{Cell, Column, Dates, Meaning, Table, Vocabulary, squash, titles},
         text::Source,
     },
     progress::Progress,
@@ -109,7 +110,6 @@ pub struct Snapshot {
     pub(super) lines: Vec<Line>,
     pub(super) broken: Vec<(u64, Refusal)>,
     pub(super) dates: Dates,
-    pub(super) zone: Zone,
     pub(super) list_separator: Option<String>,
     file: Text,
 }
@@ -127,9 +127,10 @@ impl Snapshot {
         fields.extend(RECORD_FIELDS.iter().filter(|field| !USER_FIELDS.contains(field)));
         let vocabulary = Vocabulary { fields, keys: &["user", "record"], aliases: ALIASES, repeatable: REPEATABLE };
         let mut table = Table::open(source, &vocabulary, options)?;
-        let (subject, columns) = choose_columns(&table).map_err(|refusal| Error::from(refusal).at(&table.name))?;
+        let (subject, columns) =
+            choose_columns(&table, options).map_err(|refusal| Error::from(refusal).at(&table.name))?;
         if !table.titles.is_empty() {
-            note(format!("the header is row {}; what stands above it is not read", table.header.row));
+            options.note(&format!("the header is row {}; what stands above it is not read", table.header.row));
         }
         let (mut lines, mut broken) = (Vec::new(), Vec::new());
         table.rows(progress, |_, row| {
@@ -143,17 +144,53 @@ impl Snapshot {
             if broken.len() < MAX_PROBLEMS { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         });
         lines.retain(|line| !line.cells.iter().all(Cell::is_empty));
-        if let Some(footer) = lines.pop_if(|line| is_footer(line)) {
-            note(format!("row {} is taken for a total, and not read", footer.number));
-        }
         let file =
             path.file_name().filter(|name| *name != "-").map_or("stdin".into(), |name| name.to_string_lossy().into());
         let (dates, list_separator) = (table.dates(&["until"], zone, options), options.list_separator.clone());
-        Ok(Self { table, subject, columns, lines, broken, dates, zone, list_separator, file })
+        Ok(Self { table, subject, columns, lines, broken, dates, list_separator, file })
     }
 
     pub(super) fn covers(&self, field: &str) -> bool {
         self.columns.iter().any(|column| column.field() == Some(field))
+    }
+
+    /// Refuses flags and columns that would do nothing.
+    pub(super) fn check_options(&self, options: &SyncOptions) -> Result<(), Refusal> {
+        let name = &self.table.name;
+        match self.subject {
+            Subject::Users if options.record_type.is_some() => {
+                refuse!("{name} lists users, to which --type does not apply; leave it out")
+            }
+            Subject::Records if !options.status.is_empty() => {
+                refuse!("{name} lists records, to which --status does not apply; leave it out")
+            }
+            _ => {}
+        }
+        let has_ties = options.organization.is_some() || REPEATABLE.iter().any(|field| self.covers(field));
+        let until = self.columns.iter().enumerate().find(|(_, column)| column.field() == Some("until"));
+        if let Some((index, column)) = until.filter(|_| !has_ties)
+            && self.lines.iter().any(|line| !line.cells[index].is_blank())
+        {
+            refuse!(
+                "{name}: {column} ends a row's groups, roles, units and organizations, and the table has none; a user \
+                 cannot be set to expire. Add such a column or --organization, or add --ignore {}",
+                quoted(&column.title)
+            );
+        }
+        Ok(())
+    }
+
+    /// What the table lacks may stand on another sheet.
+    pub(super) fn check_is_whole(&self) -> Result<(), Refusal> {
+        if !self.table.unread_sheets.is_empty() {
+            refuse!(
+                "{}: this would take away what the table lacks, but these sheets hold something and are not read: {}; {}",
+                self.table.name,
+                titles(self.table.unread_sheets.iter().map(|(name, _)| name)),
+                self.table.sheet_advice()
+            );
+        }
+        Ok(())
     }
 
     pub(super) fn source(&self) -> Result<Value> {
@@ -173,7 +210,7 @@ impl Snapshot {
 }
 
 /// Says which columns are left out, and refuses one that looks misspelt.
-fn choose_columns(table: &Table) -> Result<(Subject, Vec<Column>), Refusal> {
+fn choose_columns(table: &Table, options: &ReadOptions) -> Result<(Subject, Vec<Column>), Refusal> {
     let header = &table.header;
     if let Some(column) =
         header.columns.iter().find(|column| column.meaning == Meaning::Unknown && squash(&column.title) == "event")
@@ -209,20 +246,9 @@ fn choose_columns(table: &Table) -> Result<(Subject, Vec<Column>), Refusal> {
     }
     if !unread.is_empty() {
         let unread = titles(unread.iter().map(|column| &column.title));
-        note(format!("columns not read: {unread}; --map FIELD=COLUMN reads one, and --ignore COLUMN drops this note"));
+        options.note(&format!(
+            "columns not read: {unread}; --map FIELD=COLUMN reads one, and --ignore COLUMN drops this note"
+        ));
     }
     Ok((subject, read))
-}
-
-/// `Total`, `Total: 120`, `(120 rows)`: what reports and database clients put under a table.
-fn is_footer(line: &Line) -> bool {
-    let has_letters = |cell: &&Cell| cell.text.contains(char::is_alphabetic);
-    let mut worded = line.cells.iter().filter(has_letters);
-    let Some(cell) = worded.next().filter(|cell| cell.form == Form::Plain && worded.next().is_none()) else {
-        return false;
-    };
-    let words: String = cell.text.to_lowercase().chars().filter(|c| c.is_alphabetic()).collect();
-    let is_count = cell.text.starts_with('(') && ["row", "rows", "rowsaffected"].contains(&words.as_str());
-    let is_total = ["total", "totals", "grandtotal"].contains(&words.as_str());
-    is_count || is_total && (!cell.text.ends_with(char::is_numeric) || cell.text.contains([':', ' ']))
 }

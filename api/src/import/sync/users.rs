@@ -1,5 +1,7 @@
 //! The events that make a store's users match a table.
 
+use std::collections::BTreeMap;
+
 use foldhash::{HashMap, HashSet};
 use permlog_domain::{Entity, Event, Field, Id, Kind, Link, Options, OwnerKind, Space, State, Text, groups, quoted};
 use permlog_store::Profile;
@@ -186,17 +188,19 @@ fn held(state: &impl State, user: Option<Id>, tie: &Tie) -> Vec<Link> {
 
 fn match_ties(planner: &mut Planner<'_>, person: &Person, index: usize) {
     let (state, tie, listed) = (planner.state, &TIES[index], &person.ties[index]);
-    let (user, is_covered) = (state.find(Space::User, &person.id), covers(planner, tie));
+    let (user, has_column) = (state.find(Space::User, &person.id), covers(planner, tie));
+    let joined_by_all = planner.options.organization.as_deref().filter(|_| index == ORGANIZATIONS);
+    let is_covered = |name: &str| has_column || joined_by_all == Some(name);
     let links = held(state, user, tie);
     for name in links.iter().map(|link| state.name(tie.space, link.object)) {
-        if is_covered && !listed.contains_key(name) {
+        if is_covered(name) && !listed.contains_key(name) {
             planner.emit(person.row, about(tie.ending, &person.id).with(tie.field, name));
         }
     }
-    let covers_until = is_covered && planner.snapshot.covers("until");
+    let covers_until = planner.snapshot.covers("until");
     for (name, listed) in listed {
         let link = state.id(tie.space, name).and_then(|id| links.iter().find(|link| link.object == id));
-        if link.is_none_or(|link| covers_until && link.expiry() != listed.until) {
+        if link.is_none_or(|link| covers_until && is_covered(name) && link.expiry() != listed.until) {
             let primary = user.filter(|_| tie.space == Space::Group).and_then(|user| groups::primary(state, user));
             let event =
                 about(tie.giving, &person.id).with(tie.field, name.as_str()).with_some(Field::Until, listed.until);
@@ -228,30 +232,61 @@ fn weigh_ties(planner: &mut Planner<'_>, people: &[Person]) {
     }
 }
 
+fn is_user_owned(state: &impl State, type_id: Id) -> bool {
+    state.type_def(type_id).is_some_and(|it| matches!(it.options, Options::Ownership { owner: OwnerKind::User, .. }))
+}
+
+fn missed(state: &impl State, kind: Kind, user: Id) -> Event {
+    about(kind, state.name(Space::User, user)).with(Field::Reason, MISSING)
+}
+
 /// They keep their groups and roles, which give a disabled user nothing. An owner's units and organizations
 /// give others access, and so go with the row.
 fn disable_missing(planner: &mut Planner<'_>, missing: &[Id]) {
     let state = planner.state;
     let ties: Vec<&Tie> = TIES[..=UNITS].iter().filter(|tie| covers(planner, tie) && !missing.is_empty()).collect();
-    let is_user_owned = |type_id| {
-        state
-            .type_def(type_id)
-            .is_some_and(|it| matches!(it.options, Options::Ownership { owner: OwnerKind::User, .. }))
-    };
     let records = (0..if ties.is_empty() { 0 } else { state.count(Space::Record) }).filter_map(|id| state.record(id));
     let owners: HashSet<Id> =
-        records.filter(|record| is_user_owned(record.type_id)).filter_map(|record| record.owner.get()).collect();
+        records.filter(|record| is_user_owned(state, record.type_id)).filter_map(|record| record.owner.get()).collect();
     for &user in missing {
-        let missed = |kind| about(kind, state.name(Space::User, user)).with(Field::Reason, MISSING);
         if !has_flag(state, user, Entity::DISABLED) {
-            planner.emit(0, missed(Kind::UserDisabled));
+            planner.emit(0, missed(state, Kind::UserDisabled, user));
         }
         for tie in ties.iter().filter(|_| owners.contains(&user)) {
             for link in held(state, Some(user), tie) {
-                planner.emit(0, missed(tie.ending).with(tie.field, state.name(tie.space, link.object)));
+                planner.emit(0, missed(state, tie.ending, user).with(tie.field, state.name(tie.space, link.object)));
             }
         }
     }
+}
+
+/// A missing user whom a table of records makes an owner leaves the units and organizations that tables gave them,
+/// as if they had owned the record when they went missing. `synced` picks the events that a sync wrote.
+pub fn release_missing_owners(
+    planner: &mut Planner<'_>,
+    synced: impl Fn(Kind, &[u64]) -> Result<Vec<u64>>,
+) -> Result<()> {
+    let state = planner.state;
+    let disabled_owner = |(_, event): &(u64, Event)| {
+        let user = state.find(Space::User, event.text(Field::Owner)?)?;
+        let since = state.entity(Space::User, user).filter(|user| user.is(Entity::DISABLED))?.since;
+        let type_id = state.find(Space::Type, event.text(Field::Record)?.split_once(':')?.0)?;
+        is_user_owned(state, type_id).then_some((u64::from(since), user))
+    };
+    let owners: BTreeMap<u64, Id> = planner.plan.events.iter().filter_map(disabled_owner).collect();
+    let missing = synced(Kind::UserDisabled, &Vec::from_iter(owners.keys().copied()))?;
+    for tie in &TIES[..=UNITS] {
+        let users = missing.iter().filter_map(|position| owners.get(position).copied());
+        let links = users.flat_map(|user| {
+            held(state, Some(user), tie).into_iter().map(move |link| (u64::from(link.since), (user, link)))
+        });
+        let links: BTreeMap<u64, (Id, Link)> = links.collect();
+        let positions = synced(tie.giving, &Vec::from_iter(links.keys().copied()))?;
+        for (user, link) in positions.iter().filter_map(|position| links.get(position)) {
+            planner.emit(0, missed(state, tie.ending, *user).with(tie.field, state.name(tie.space, link.object)));
+        }
+    }
+    Ok(())
 }
 
 /// A unit alone gives no access, which surprises those who bring a table of departments.

@@ -91,6 +91,17 @@ impl Cell {
         self.is_empty() || self.is_null()
     }
 
+    /// What to do about a blank cell that needs an id.
+    pub fn way_to_fill(&self) -> String {
+        match self.is_null() {
+            true => format!(
+                "{0} stands for no value, so fill the cell in (if this is the id, write it in CSV as =\"{0}\")",
+                self.text
+            ),
+            false => "fill the cell in".to_owned(),
+        }
+    }
+
     pub fn free_text(&self) -> Result<&Text, Refusal> {
         match self.form {
             Form::Unreadable(why) if self.text.is_empty() => refuse!("the cell {why}"),

@@ -1,7 +1,7 @@
 //! Dates and times as people and spreadsheets write them.
 
-use chrono::{FixedOffset, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta};
-use permlog_domain::{Refusal, When, Zone, quoted, refuse};
+use chrono::{Datelike, FixedOffset, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta};
+use permlog_domain::{Refusal, Timestamp, When, Zone, quoted, refuse};
 
 use super::{Cell, cell::Form};
 use crate::import::options::DateOrder;
@@ -76,6 +76,20 @@ impl Dates {
             Some(time) => Ok(When::Instant(time.ok_or_else(unknown)?.to_utc().into())),
             None => self.zone.instant(local).map(When::Instant),
         }
+    }
+
+    /// When a grant ends. There `12/31/99` is a common way to say never, and seldom means 1999.
+    pub fn read_end(&self, cell: &Cell) -> Result<Timestamp, Refusal> {
+        let (when, date) = (self.read(cell)?, split_clock(&cell.text).0);
+        let year = day(date).and_then(|day| self.settle(date, day).ok()).map(|date| date.year());
+        if let Some(year) = year.filter(|year| (1900..2000).contains(year) && !date.contains(&year.to_string())) {
+            refuse!(
+                "{} may be in {year} or in {}; write the year in full, or empty the cell if there is no end",
+                quoted(&cell.text),
+                year + 100
+            );
+        }
+        Ok(when.end(self.zone))
     }
 
     fn settle(&self, text: &str, day: Day) -> Result<NaiveDate, Refusal> {

@@ -19,7 +19,7 @@ use sha2::{Digest, Sha256};
 use xlsx::{Sheet, Workbook};
 
 use super::{
-    ReadOptions,
+    Content, ReadOptions,
     text::{self, Lines, Metered, Source, rewound},
 };
 use crate::{Error, Result, progress::Progress};
@@ -58,6 +58,8 @@ pub struct Table {
     pub header: Header,
     /// The rows above the header that are not empty.
     pub titles: Vec<Row>,
+    /// The other visible sheets that are not empty, each with its first rows. None if the sheet was chosen.
+    pub unread_sheets: Vec<(Text, Vec<Row>)>,
     ignored: Vec<String>,
 }
 
@@ -97,7 +99,12 @@ impl Row {
     }
 }
 
-type Found = (Grid, Header, Vec<Row>);
+struct Found {
+    grid: Grid,
+    header: Header,
+    first_rows: Vec<Row>,
+    unread_sheets: Vec<(Text, Vec<Row>)>,
+}
 
 fn find_in_text(
     file: &File,
@@ -106,7 +113,7 @@ fn find_in_text(
     naming: &Naming<'_>,
 ) -> Result<Found, Refusal> {
     let open = |encoding| lines(file, encoding, &Progress::default());
-    let encoding = marked.or(options.encoding).map_or_else(|| text::detect(open(None)?), Ok)?;
+    let encoding = marked.or(options.encoding).map_or_else(|| text::detect(open(None)?, options), Ok)?;
     let given = options.delimiter.or(csv::declared_delimiter(open(Some(encoding))?));
     let mut readings = Vec::new();
     for delimiter in given.map_or(csv::DELIMITERS.to_vec(), |given| vec![given]) {
@@ -118,20 +125,22 @@ fn find_in_text(
         None => (0, rows.iter().flat_map(|row| &row.cells).map(Vec::len).sum()),
     });
     match best {
-        Some((delimiter, Some(header), rows)) => Ok((Grid::Text { encoding, delimiter }, header, rows)),
+        Some((delimiter, Some(header), first_rows)) => {
+            Ok(Found { grid: Grid::Text { encoding, delimiter }, header, first_rows, unread_sheets: Vec::new() })
+        }
         other => Err(naming.no_header(&other.map(|(_, _, rows)| rows).unwrap_or_default())),
     }
 }
 
 fn find_in_workbook(file: &File, options: &ReadOptions, naming: &Naming<'_>) -> Result<Found, Refusal> {
     let mut workbook = Workbook::open(rewound(file).map_err(read_failure)?)?;
-    let (mut found, mut fullest) = (Vec::new(), Vec::new());
+    let (mut found, mut unread_sheets) = (Vec::new(), Vec::new());
     for sheet in workbook.sheets(options.sheet.as_deref())? {
         let rows = first_rows(|visit| workbook.read(&sheet, &Progress::default(), visit))?;
         match naming.find(&rows) {
             Some(header) => found.push((sheet, header, rows)),
-            None if rows.len() > fullest.len() => fullest = rows,
-            None => {}
+            None if rows.is_empty() => {}
+            None => unread_sheets.push((sheet.name, rows)),
         }
     }
     if let [(first, ..), _, ..] = &found[..] {
@@ -142,8 +151,18 @@ fn find_in_workbook(file: &File, options: &ReadOptions, naming: &Naming<'_>) -> 
             quoted(&first.name)
         );
     }
-    let (sheet, header, rows) = found.pop().ok_or_else(|| naming.no_header(&fullest))?;
-    Ok((Grid::Sheet(Box::new(workbook), sheet), header, rows))
+    let Some((sheet, header, first_rows)) = found.pop() else {
+        let fullest = unread_sheets.iter().rev().map(|(_, rows)| &rows[..]).max_by_key(|rows| rows.len());
+        return Err(naming.no_header(fullest.unwrap_or_default()));
+    };
+    if !unread_sheets.is_empty() {
+        options.note(&format!(
+            "sheets not read, since they have no such header: {}; --sheet {} drops this note",
+            titles(unread_sheets.iter().map(|(name, _)| name)),
+            quoted(&sheet.name)
+        ));
+    }
+    Ok(Found { grid: Grid::Sheet(Box::new(workbook), sheet), header, first_rows, unread_sheets })
 }
 
 impl Table {
@@ -153,16 +172,35 @@ impl Table {
             refuse!("{name} is {what}");
         }
         let (is_workbook, marked) = (source.head.starts_with(ZIP), text::marked_encoding(&source.head));
+        let placed = |refusal| Error::from(refusal).at(&name);
+        options.check_for(if is_workbook { Content::Workbook } else { Content::Csv }).map_err(placed)?;
         let file = source.into_file()?;
         let found = match is_workbook {
             true => find_in_workbook(&file, options, &naming),
             false => find_in_text(&file, marked, options, &naming),
         };
-        let found = found.and_then(|found| naming.check(&found.1).map(|()| found));
-        let (grid, header, mut titles) = found.map_err(|refusal| Error::from(refusal).at(&name))?;
+        let found = found.and_then(|found| naming.check(&found.header).map(|()| found));
+        let Found { grid, header, first_rows: mut titles, unread_sheets } = found.map_err(placed)?;
         titles.retain(|row| row.number < header.row);
         let ignored = options.ignore.iter().map(|title| squash(title)).collect();
-        Ok(Self { file, grid, name, header, titles, ignored })
+        Ok(Self { file, grid, name, header, titles, unread_sheets, ignored })
+    }
+
+    /// The way out where an unread sheet may hold the rest of the table.
+    pub fn sheet_advice(&self) -> String {
+        let own = if let Grid::Sheet(_, sheet) = &self.grid { quoted(&sheet.name) } else { String::new() };
+        format!("move all rows of the table to sheet {own}, or add --sheet {own} if they are all there")
+    }
+
+    /// Whether any row has a value for this field.
+    pub fn fills(&mut self, field: &str) -> bool {
+        let Some(index) = self.header.column(field).map(|column| column.index) else { return false };
+        let mut is_filled = false;
+        self.rows(&Progress::default(), |_, row| {
+            is_filled = row.cells.is_ok_and(|cells| cells.get(index).is_some_and(|cell| !cell.is_blank()));
+            if is_filled { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        is_filled
     }
 
     /// Visits the rows below the header that hold something. Where the file cannot be read on, the last is an error.

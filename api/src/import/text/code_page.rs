@@ -13,7 +13,7 @@ use encoding_rs::{
 use permlog_domain::{Refusal, quoted, refuse};
 
 use super::Lines;
-use crate::import::note;
+use crate::import::ReadOptions;
 
 const MAX_SAMPLE_WORDS: usize = 20_000;
 /// With this many bytes beyond ASCII in different words, the detector has enough to go by.
@@ -76,7 +76,7 @@ impl Sample {
 }
 
 /// Reads the whole file. Where it is mostly UTF-8, the other lines are refused one by one later.
-pub fn detect(mut lines: Lines) -> Result<&'static Encoding, Refusal> {
+pub fn detect(mut lines: Lines, options: &ReadOptions) -> Result<&'static Encoding, Refusal> {
     let (mut sample, mut number) = (Sample::default(), 0);
     while let Some(line) = lines.next_bytes() {
         number += 1;
@@ -95,7 +95,7 @@ pub fn detect(mut lines: Lines) -> Result<&'static Encoding, Refusal> {
              right one with --encoding, or save the file as UTF-8"
         );
     }
-    note(format!("read as {name}, with {example} on line {line}; --encoding names another"));
+    options.note(&format!("read as {name}, with {example} on line {line}; --encoding names another"));
     Ok(guess)
 }
 

@@ -3,32 +3,91 @@
 use std::collections::BTreeMap;
 
 use foldhash::{HashMap, HashSet};
-use permlog_domain::{Entry, Field, Id, Kind, Position, Space, State, Timestamp, groups::Principals};
+use permlog_domain::{
+    Entry, Event, Field, Id, Kind, Link, Position, Principal, Relation, Space, State, Timestamp, groups::Principals,
+};
 use permlog_projections::{
-    Index, Moment,
-    history::{Cause, Interval, Period, Scope, changes},
+    Index, Moment, View,
+    history::{Cause, Holding, Interval, Period, Scope, changes, held},
 };
 
 use super::Finder;
 use crate::{Result, report::log};
 
-/// Whether the event itself gives something to this user, or to a group that they are in.
-fn grants_to(index: &Index, entry: &Entry, user: Id) -> bool {
-    let (state, text) =
-        (index.view(Moment::new(entry.position as Position, entry.at)), |field| entry.event.text(field));
-    let grantee = match entry.event.kind {
-        Kind::UserJoinedOrganization | Kind::UserAssignedToUnit | Kind::UserAddedToGroup => {
-            text(Field::User).map(|name| (Space::User, name))
-        }
-        Kind::RoleGranted => text(Field::To).map(Space::of_reference),
-        Kind::AccountGranted if text(Field::Rights) != Some("none") => text(Field::To).map(Space::of_reference),
-        Kind::PermissionSet if text(Field::Effect) == Some("allow") => text(Field::To).map(Space::of_reference),
-        _ => None,
-    };
-    match grantee.and_then(|(space, name)| Some((space, state.id(space, name)?))) {
-        Some((Space::Group, group)) => Principals::of(&state, user).groups.contains(group),
-        grantee => grantee == Some((Space::User, user)),
+/// What an event gives to a user or a group.
+struct Grant {
+    to: Principal,
+    relation: Relation,
+    subject: Id,
+    link: Link,
+}
+
+impl Grant {
+    fn of(state: &impl State, event: &Event) -> Option<Self> {
+        let id = |space, field| state.id(space, event.text(field)?);
+        let to = match event.text(Field::To).map(Space::of_reference) {
+            Some((Space::Group, name)) => Principal::group(state.id(Space::Group, name)?),
+            Some((_, name)) => Principal::user(state.id(Space::User, name)?),
+            None => Principal::user(id(Space::User, Field::User)?),
+        };
+        let (relation, subject, object, detail) = match event.kind {
+            Kind::UserJoinedOrganization => {
+                (Relation::Membership, to.id(), id(Space::Organization, Field::Organization)?, 0)
+            }
+            Kind::UserAssignedToUnit => (Relation::Assignment, to.id(), id(Space::Unit, Field::Unit)?, 0),
+            Kind::UserAddedToGroup => (Relation::GroupMember, to.id(), id(Space::Group, Field::Group)?, 0),
+            Kind::RoleGranted => (Relation::RoleGrant, to.0, id(Space::Role, Field::Role)?, 0),
+            Kind::AccountGranted if event.text(Field::Rights) != Some("none") => {
+                (Relation::AccountGrant, to.0, id(Space::Account, Field::Account)?, 0)
+            }
+            Kind::PermissionSet if event.text(Field::Effect) == Some("allow") => {
+                (Relation::Rule, id(Space::Record, Field::Record)?, to.0, id(Space::Action, Field::Action)?)
+            }
+            _ => return None,
+        };
+        Some(Self { to, relation, subject, link: state.link(relation, subject, object, detail)? })
     }
+
+    /// Whether it is to this user, or to a group that they are in.
+    fn reaches(&self, state: &impl State, user: Id) -> bool {
+        if self.to.is_group() {
+            Principals::of(state, user).groups.contains(self.to.id())
+        } else {
+            self.to.id() == user
+        }
+    }
+
+    /// Whether a link gives as much as this did.
+    fn lives_on_in(&self, link: &Link) -> bool {
+        let is_enough =
+            link.rank == self.link.rank || self.relation == Relation::AccountGrant && link.rank > self.link.rank;
+        (link.object, link.detail) == (self.link.object, self.link.detail) && link.since >= self.link.since && is_enough
+    }
+
+    /// When it was taken back or ran out, as far as the period's end shows. A renewal carries it on.
+    fn end(&self, period: &Period<'_>) -> Timestamp {
+        let (view, time_of) =
+            (period.index.view(period.last), |position| period.index.time_of(position).unwrap_or(Timestamp::MIN));
+        let ended = view.ended_links(self.relation, self.subject).into_iter().map(|(link, by)| (link, time_of(by)));
+        let open = view.links_on_record(self.relation, self.subject).map(|link| (link, Timestamp::MAX));
+        let mut versions: Vec<_> = ended.chain(open).filter(|(link, _)| self.lives_on_in(link)).collect();
+        versions.sort_by_key(|(link, _)| link.since);
+        versions.into_iter().fold(time_of(self.link.since), |end, (link, removed)| {
+            if time_of(link.since) <= end { removed.min(link.expiry().unwrap_or(Timestamp::MAX)) } else { end }
+        })
+    }
+}
+
+/// What one event gave one user.
+#[derive(Default)]
+struct Gain {
+    rights: u64,
+    lost_again: u64,
+    last_loss: Option<Timestamp>,
+}
+
+fn state_after<'a>(index: &'a Index, entry: &Entry) -> View<'a> {
+    index.view(Moment::new(entry.position as Position, entry.at))
 }
 
 impl Finder<'_> {
@@ -36,13 +95,15 @@ impl Finder<'_> {
     pub(super) fn self_granted(&mut self) -> Result<()> {
         let (frame, view, index) = (self.frame, self.frame.view(), self.frame.period.index);
         let chosen: HashSet<Id> = self.users.iter().copied().collect();
-        let (mut rights_gained, mut actors) = (BTreeMap::<(Position, Id), u64>::new(), HashMap::default());
+        let (mut gains, mut actors) = (BTreeMap::<(Position, Id), Gain>::new(), HashMap::default());
         log::each_in_period(frame, |entry| {
             let chosen_in = |field| view.id(Space::User, entry.event.text(field)?).filter(|user| chosen.contains(user));
             let (position, actor) = (entry.position as Position, chosen_in(Field::Actor));
-            let grantees =
-                actor.into_iter().chain(chosen_in(Field::ApprovedBy)).filter(|user| grants_to(index, &entry, *user));
-            rights_gained.extend(grantees.map(|user| ((position, user), 0)));
+            let state = state_after(index, &entry);
+            let is_grantee =
+                |user: &Id| Grant::of(&state, &entry.event).is_some_and(|grant| grant.reaches(&state, *user));
+            let grantees = actor.into_iter().chain(chosen_in(Field::ApprovedBy)).filter(is_grantee);
+            gains.extend(grantees.map(|user| ((position, user), Gain::default())));
             if !matches!(entry.event.kind, Kind::RecordCreated | Kind::LabelSet | Kind::UserProfileSet) {
                 actors.extend(actor.map(|actor| (position, actor)));
             }
@@ -52,32 +113,55 @@ impl Finder<'_> {
             let first = Moment::new(first - 1, index.time_of(first).unwrap_or(Timestamp::MIN));
             let scope =
                 Scope { users: Some(Vec::from_iter(HashSet::from_iter(actors.values().copied()))), ..frame.scope()? };
+            // The changes of one access come together, so a gain is followed by its loss.
+            let mut last_gain = None;
             changes(
                 &Period { first, ..frame.period },
                 &scope,
                 false,
                 &|done, total| frame.tell(done, total),
                 |change| {
+                    if let Some((_, key)) = last_gain.take().filter(|(access, _)| *access == change.access) {
+                        let gain = gains.entry(key).or_default();
+                        (gain.lost_again, gain.last_loss) =
+                            (gain.lost_again + 1, gain.last_loss.max(Some(change.time)));
+                    }
                     if let (true, Cause::Event(position)) = (change.gained, change.cause)
                         && actors.get(&position) == Some(&change.access.user)
                     {
-                        *rights_gained.entry((position, change.access.user)).or_default() += 1;
+                        let key = (position, change.access.user);
+                        gains.entry(key).or_default().rights += 1;
+                        last_gain = Some((change.access, key));
                     }
                     Ok(())
                 },
             )?;
         }
-        rights_gained
-            .into_iter()
-            .try_for_each(|((position, user), rights)| self.emit_self_granted(position, user, rights))
+        gains.into_iter().try_for_each(|((position, user), gain)| self.emit_self_granted(position, user, &gain))
     }
 
-    fn emit_self_granted(&mut self, position: Position, user: Id, rights: u64) -> Result<()> {
-        let event = self.origins.entry(position)?.event;
+    /// A grant lasts while it stands and reaches the user; any other change, while a right that it gave does.
+    fn end_of(&self, entry: &Entry, user: Id, gain: &Gain) -> Timestamp {
+        let state = state_after(self.frame.period.index, entry);
+        match Grant::of(&state, &entry.event).filter(|grant| grant.reaches(&state, user)) {
+            Some(grant) if grant.to.is_group() => {
+                let membership =
+                    held(&Period { first: state.moment(), ..self.frame.period }, user, Holding::Group(grant.to.id()));
+                let left =
+                    membership.first().filter(|first| first.from == entry.at).map_or(entry.at, |first| first.until);
+                grant.end(&self.frame.period).min(left)
+            }
+            Some(grant) => grant.end(&self.frame.period),
+            None => gain.last_loss.filter(|_| gain.lost_again == gain.rights).unwrap_or(Timestamp::MAX),
+        }
+    }
+
+    fn emit_self_granted(&mut self, position: Position, user: Id, gain: &Gain) -> Result<()> {
+        let entry = self.origins.entry(position)?;
+        let (when, event) = (Interval { until: self.end_of(&entry, user, gain), ..self.since(position) }, entry.event);
         let is_actor = event.text(Field::Actor) == Some(self.frame.view().name_of(Space::User, user));
-        let gain = if rights > 0 { format!("; rights gained: {rights}") } else { String::new() };
+        let gain = if gain.rights > 0 { format!("; rights gained: {}", gain.rights) } else { String::new() };
         let detail = format!("{} by the user: {}{gain}", if is_actor { "made" } else { "approved" }, event.describe());
-        let when = Interval { until: event.until().unwrap_or(Timestamp::MAX), ..self.since(position) };
         self.emit(Some(user), event.text(Field::Record), when, &detail)
     }
 }

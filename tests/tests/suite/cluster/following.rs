@@ -40,6 +40,18 @@ fn a_server_listens_and_follows_even_when_notifications_are_lost() {
 }
 
 #[test]
+fn a_dry_run_sees_what_another_server_has_acknowledged() {
+    let site = Site::new();
+    let proxy = Proxy::to(&site.cli.store);
+    let (writer, follower) = (site.node(), site.node_at(&proxy.url, &[]));
+    proxy.set(Faults { loses_notifications: true, ..Faults::default() });
+    for number in 0..10 {
+        let path = format!("/v1/events/dry-run?expected_position={}", writer.write(&hire(&format!("user{number}"))));
+        patiently(|| follower.server.post(&path, &site.token, &revoke_ann())).is(200);
+    }
+}
+
+#[test]
 fn a_server_that_is_cut_off_answers_only_about_the_past_and_recovers() {
     for cut in [Faults { silent: true, ..Faults::default() }, Faults { down: true, ..Faults::default() }] {
         let site = Site::new();

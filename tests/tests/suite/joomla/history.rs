@@ -228,3 +228,16 @@ fn the_example_site_tells_its_story() {
         cli.run(&format!("check 105 view asset:com_content.article.2 --as-of {day}")).exits(code);
     }
 }
+
+#[test]
+fn dumps_that_replace_each_other_are_not_taken_for_one() {
+    let cli = Cli::new();
+    for (dumper, start) in [(Dumper::Compact, "DROP TABLE IF EXISTS"), (Dumper::MySql, "TRUNCATE")] {
+        let dump = Site::small().statements(dumper).concat();
+        cli.write("a.sql", &dump);
+        cli.write("b.sql", format!("{start} `jos_assets`;\n{dump}"));
+        cli.run("import joomla a.sql b.sql").fails_with("b.sql, line 1: a second dump").fails_with("name the folder");
+    }
+    cli.pipe("import joomla -", cli.read("a.sql") + &cli.read("b.sql")).fails_with("a second dump");
+    assert!(!std::path::Path::new(&cli.store).exists());
+}

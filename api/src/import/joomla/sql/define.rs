@@ -10,7 +10,6 @@ use super::{
     table::{Cell, Name, Table},
     tokens::Tokens,
 };
-use crate::import::joomla::oddities::Oddity;
 
 /// What begins an item of `CREATE TABLE` or `ALTER TABLE … ADD` that is not a column.
 const NOT_COLUMNS: [&str; 10] =
@@ -26,6 +25,7 @@ impl Script<'_> {
         let if_missing = tokens.peek().is("if");
         tokens.skip_any(&["if", "not", "exists"]);
         let Some(handle) = self.find(&mut tokens) else { return Ok(()) };
+        self.check_same_dump(handle, true)?;
         if replaces {
             self.forget(handle);
         }
@@ -61,24 +61,37 @@ impl Script<'_> {
         if tokens.eat("table") || tokens.eat("tables") {
             tokens.skip_any(&["if", "exists"]);
             for mut item in tokens.items() {
-                self.find(&mut item).into_iter().for_each(|handle| self.forget(handle));
+                let Some(handle) = self.find(&mut item) else { continue };
+                self.check_same_dump(handle, true)?;
+                self.forget(handle);
             }
         }
         Ok(())
     }
 
     fn forget(&mut self, handle: Handle) {
-        let (file, table) = (self.file, self.table(handle));
-        let old = std::mem::replace(table, Table::new(table.schema));
-        if old.schema.id == Name::Assets && old.rows.values().any(|row| row.file != file) {
-            self.session.oddities.note(Oddity::EarlierFileReplaced, self.file_name);
+        let table = self.table(handle);
+        *table = Table::new(table.schema);
+    }
+
+    /// Refuses to start the assets afresh where that shows a second dump: only the last would be stored. The
+    /// installer's sample data empties them too, but does not define them, and no dumper wrote it.
+    fn check_same_dump(&mut self, handle: Handle, redefines: bool) -> Outcome {
+        let (file, ending) = (self.file, &self.session.ending);
+        let is_dumped = ending.is_sealed || ending.made.is_some();
+        let table = self.table(handle);
+        if table.schema.id == Name::Assets && table.rows.values().any(|row| is_dumped || redefines && row.file != file)
+        {
+            refuse!("a second dump begins here, which would replace the one before it; {ONE_DUMP}");
         }
+        Ok(())
     }
 
     pub fn truncate(&mut self, tokens: Tokens<'_>) -> Outcome {
         for mut item in tokens.items() {
             item.skip_any(&["table", "only"]);
             let Some(handle) = self.find(&mut item) else { continue };
+            self.check_same_dump(handle, false)?;
             let restarts = !self.is_postgres() || tokens.has("restart");
             self.change(handle, |script| {
                 let table = script.table(handle);
