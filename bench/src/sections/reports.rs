@@ -1,6 +1,6 @@
 //! Period reports about one user and one record, and the rate of CSV.
 
-use std::{io::Read, process::Stdio, time::Duration};
+use std::{io::Read, ops::ControlFlow, process::Stdio, time::Duration};
 
 use anyhow::{Context, Result, ensure};
 use permlog::{Permlog, Report};
@@ -56,7 +56,11 @@ impl Run<'_> {
     }
 
     pub(super) fn count_rows(&self, log: &Permlog, report: Report) -> Result<(u64, Duration)> {
-        timed(|| Ok(self.runtime.block_on(log.report(report, 0, |rows, _| *rows += 1))?))
+        let counting = log.report(report, 0, |rows, _| {
+            *rows += 1;
+            Ok(ControlFlow::Continue(()))
+        });
+        timed(|| Ok(self.runtime.block_on(counting)?))
     }
 
     fn csv_rate(&self, report: &[&str], users: u32) -> Result<Figure> {
