@@ -144,9 +144,8 @@ impl<'a> Query<'a> {
             let missing = required.iter().find(|name| members.get(name).is_none_or(|raw| raw == "null"));
             refuse!("a {word} question needs the field {:?}; add it", missing.unwrap_or(&""));
         }
-        if query.as_of.time.is_none() && query.as_of.position.is_none() {
-            (query.as_of.time, query.as_of.position) = (defaults.as_of.time, defaults.as_of.position);
-        }
+        query.as_of.time = query.as_of.time.or(defaults.as_of.time);
+        query.as_of.position = query.as_of.position.or(defaults.as_of.position);
         Ok(query)
     }
 

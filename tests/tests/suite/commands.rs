@@ -22,6 +22,23 @@ fn the_demo_answers_and_can_be_run_again() {
 }
 
 #[test]
+fn query_takes_the_time_and_the_position_each_from_the_question_or_else_from_the_flag() {
+    let cli = Cli::with_demo();
+    let ask = |flags: &str, mut question: Value| {
+        (question["ask"], question["action"], question["resource"]) =
+            ("who".into(), "use".into(), "capability:x".into());
+        let answer = cli.pipe(&format!("query - {flags}"), question.to_string()).ok().json();
+        format!("{} {}", answer["position"], &answer["as_of"].as_str().unwrap()[..10])
+    };
+    assert_eq!(ask("--position 150", json!({"as_of": "2025-08-10"})), "150 2025-08-10");
+    assert_eq!(ask("--as-of 2025-09-01", json!({"position": 150})), "150 2025-09-01");
+    assert_eq!(
+        ask("--as-of 2025-09-01 --position 9", json!({"as_of": "2025-08-10", "position": 150})),
+        "150 2025-08-10"
+    );
+}
+
+#[test]
 fn the_demo_leaves_a_store_with_other_events_alone() {
     let cli = Cli::new();
     cli.append(&users(1));
