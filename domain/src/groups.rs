@@ -3,8 +3,11 @@
 use crate::{Id, IdSet, Link, Principal, Relation, Space, State};
 
 /// M: the groups a user is directly in.
+#[inline]
 pub fn direct(state: &impl State, user: Id) -> IdSet {
-    state.links(Relation::GroupMember, user).map(|link| link.object).collect()
+    let mut groups = IdSet::default();
+    groups.add_objects(state.links(Relation::GroupMember, user));
+    groups
 }
 
 /// The membership last marked primary, while it lasts.
@@ -14,8 +17,13 @@ pub fn primary(state: &impl State, user: Id) -> Option<Link> {
 }
 
 /// The groups and all their ancestors.
+#[inline]
 pub fn up(state: &impl State, mut groups: IdSet) -> IdSet {
-    groups.close(|group| state.links(Relation::GroupParent, group).map(|link| link.object));
+    let mut done = 0;
+    while let Some(&group) = groups.as_slice().get(done) {
+        groups.add_objects(state.links(Relation::GroupParent, group));
+        done += 1;
+    }
     groups
 }
 
@@ -55,7 +63,7 @@ impl Principals {
         Self { user, groups: up(state, direct(state, user)) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn contains(&self, principal: Principal) -> bool {
         if principal.is_group() { self.groups.contains(principal.id()) } else { principal.id() == self.user }
     }
@@ -67,9 +75,10 @@ impl Principals {
     /// The roles granted to any of them.
     pub fn roles(&self, state: &impl State) -> IdSet {
         let mut roles = IdSet::default();
-        self.iter().for_each(|principal| {
-            roles.extend(state.links(Relation::RoleGrant, principal.0).map(|link| link.object));
-        });
+        roles.add_objects(state.links(Relation::RoleGrant, Principal::user(self.user).0));
+        for group in self.groups.iter() {
+            roles.add_objects(state.links(Relation::RoleGrant, Principal::group(group).0));
+        }
         roles
     }
 }

@@ -3,13 +3,14 @@
 use foldhash::HashSet;
 use smallvec::SmallVec;
 
-use crate::Id;
+use crate::{Id, Link};
 
+const INLINE: usize = 16;
 const SCANNED: usize = 32;
 
 #[derive(Clone, Debug, Default)]
 pub struct IdSet {
-    ids: SmallVec<[Id; 16]>,
+    ids: SmallVec<[Id; INLINE]>,
     /// One bit per `id % 64`: most misses end here.
     sketch: u64,
     /// Mirrors `ids` once scanning them would be slow.
@@ -17,15 +18,30 @@ pub struct IdSet {
 }
 
 impl IdSet {
-    #[inline]
+    #[inline(always)]
     pub fn contains(&self, id: Id) -> bool {
-        self.sketch & (1 << (id % 64)) != 0
-            && self.hashed.as_ref().map_or_else(|| self.ids.contains(&id), |hashed| hashed.contains(&id))
+        self.sketch & (1 << (id % 64)) != 0 && self.search(id)
+    }
+
+    #[inline(never)]
+    fn search(&self, id: Id) -> bool {
+        self.hashed.as_ref().map_or_else(|| self.ids.contains(&id), |hashed| hashed.contains(&id))
     }
 
     /// Whether the id is new.
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, id: Id) -> bool {
+        let bit = 1 << (id % 64);
+        if self.sketch & bit != 0 || self.ids.len() >= INLINE {
+            return self.insert_slowly(id);
+        }
+        self.sketch |= bit;
+        self.ids.push(id);
+        true
+    }
+
+    #[inline(never)]
+    fn insert_slowly(&mut self, id: Id) -> bool {
         if self.contains(id) {
             return false;
         }
@@ -35,6 +51,13 @@ impl IdSet {
             self.hashed.get_or_insert_with(|| Box::new(self.ids.iter().copied().collect())).insert(id);
         }
         true
+    }
+
+    #[inline(always)]
+    pub fn add_objects(&mut self, links: impl Iterator<Item = Link>) {
+        for link in links {
+            self.insert(link.object);
+        }
     }
 
     /// Adds whatever `next` reaches from the members, again and again.
@@ -47,10 +70,12 @@ impl IdSet {
         }
     }
 
+    #[inline]
     pub fn iter(&self) -> impl Iterator<Item = Id> + Clone {
         self.ids.iter().copied()
     }
 
+    #[inline]
     pub fn as_slice(&self) -> &[Id] {
         &self.ids
     }

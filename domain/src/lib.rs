@@ -10,6 +10,7 @@ pub mod filing;
 pub mod groups;
 mod id_set;
 pub mod json;
+mod likeness;
 pub mod limits;
 pub mod models;
 mod recreate;
@@ -25,6 +26,7 @@ pub use event::{Entry, Event, Field, Kind, Origin, STORE_FIELDS, Shape, Value, c
 pub use explain::{Step, StepKind, action_absence, explain, resource_absence};
 pub use facts::{Entity, Id, Link, Options, Position, Principal, Record, Relation, Slot, Space, TypeDef};
 pub use id_set::IdSet;
+pub use likeness::Likeness;
 pub use recreate::{record_event, recreate};
 pub use refusal::{Refusal, choose_from, nearest, quoted};
 pub use replay::Replay;

@@ -26,6 +26,7 @@ pub trait State {
     /// At least every bucket in use that differs from this one in `key` alone.
     fn sibling_buckets(&self, bucket: Bucket) -> impl Iterator<Item = Bucket>;
 
+    #[inline(always)]
     fn links(&self, relation: Relation, subject: Id) -> impl Iterator<Item = Link> {
         self.links_where(relation, subject, |_| true)
     }

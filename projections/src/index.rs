@@ -5,21 +5,21 @@ use std::io::{self, Read, Write};
 use bytemuck::{Pod, Zeroable};
 use ecow::EcoVec;
 use permlog_domain::{
-    Entity, Event, Id, Position, Record, Refusal, Relation, Space, Text, Timestamp, TypeDef, action, filing::Bucket,
-    limits::MAX_LOG_EVENTS, refuse, validate,
+    Entity, Event, Id, Link, Position, Record, Refusal, Relation, Space, Text, Timestamp, TypeDef, action,
+    filing::Bucket, limits::MAX_LOG_EVENTS, refuse, validate,
 };
 
 use crate::{
     SnapshotError, View,
     storage::{
-        Edge, Interner, Map, Member, Paged, Persist, Reader, Spans, Timeline, Times, Version, Writer, persist_fields,
-        persist_plain,
+        Edge, Interner, List, Map, Member, Paged, Persist, Reader, Spans, Timeline, Times, Version, Writer,
+        persist_fields, persist_plain,
     },
     writer::IndexWriter,
 };
 
 /// Changes with any change to the layout or to what an event does. Older snapshots are then rebuilt.
-const SNAPSHOT_VERSION: u32 = 2;
+const SNAPSHOT_VERSION: u32 = 3;
 
 /// A point in history: the events seen, and the time against which expiries are read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -36,6 +36,11 @@ impl Moment {
 
     pub const fn new(position: Position, time: Timestamp) -> Self {
         Self { time, position, expired_through: Position::MAX }
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_before_expiry(&self, link: &Link) -> bool {
+        link.until > self.time.micros() - i64::from(link.since > self.expired_through)
     }
 }
 
@@ -83,36 +88,6 @@ impl Version for Option<TypeDef> {
     }
 }
 
-/// Sets by a dense id, where many ids have none.
-#[derive(Clone, Debug)]
-pub(crate) struct SetsById<T> {
-    /// One more than the set's index, or 0.
-    numbers: Paged<u32>,
-    sets: Paged<Spans<T>>,
-}
-
-persist_fields!(SetsById<T: []> { numbers, sets });
-
-impl<T: Clone> SetsById<T> {
-    fn new() -> Self {
-        Self { numbers: Paged::default(), sets: Paged::default() }
-    }
-
-    #[inline]
-    pub fn get(&self, id: Id) -> Option<&Spans<T>> {
-        self.sets.get(self.numbers.get(id as usize)?.checked_sub(1)? as usize)
-    }
-
-    pub fn entry(&mut self, id: Id) -> &mut Spans<T> {
-        let number = self.numbers.get(id as usize).copied().filter(|number| *number != 0).unwrap_or_else(|| {
-            let number = self.sets.len() as u32 + 1;
-            *self.numbers.reach(id as usize, || 0) = number;
-            number
-        });
-        self.sets.reach(number as usize - 1, Spans::default)
-    }
-}
-
 /// The materialized access indexes. A clone shares nearly all memory and never changes with the original.
 #[derive(Clone, Debug)]
 pub struct Index {
@@ -126,14 +101,16 @@ pub(crate) struct Directory {
     pub times: Times,
     pub entities: Box<[Paged<Timeline<EntityVersion>>; Space::ENTITIES.len()]>,
     pub types: Paged<Timeline<Option<TypeDef>>>,
-    pub links: Box<[SetsById<Edge>; Relation::COUNT]>,
+    pub links: Box<[Paged<Spans<Edge>>; Relation::COUNT]>,
     /// The links again by their object, each with its subject in the object's place.
-    pub sources: Box<[SetsById<Edge>; Relation::COUNT]>,
+    pub sources: Box<[Paged<Spans<Edge>>; Relation::COUNT]>,
     /// The links of [`is_keyed`] relations again, by relation, subject, object and detail.
     pub keyed_links: Map<[u32; 4], Timeline<Edge>>,
     pub buckets: Map<Bucket, Spans<Member>>,
     /// The keys ever used with each stem.
-    pub siblings: Map<Bucket, Paged<Id>>,
+    pub siblings: Map<Bucket, List<Id>>,
+    /// A bit for each record that was ever a parent.
+    pub parents: Paged<u32>,
 }
 
 #[derive(Clone, Debug)]
@@ -143,7 +120,7 @@ pub(crate) struct Catalog {
     pub records: Paged<Timeline<Record>>,
 }
 
-persist_fields!(Directory { times, entities, types, links, sources, keyed_links, buckets, siblings });
+persist_fields!(Directory { times, entities, types, links, sources, keyed_links, buckets, siblings, parents });
 persist_fields!(Catalog { names, group_sets, records });
 
 /// Whether a subject may have so many links that one is looked up by hash instead of by scan.
@@ -161,11 +138,12 @@ impl Default for Index {
             times: Times::default(),
             entities: Box::default(),
             types: Paged::default(),
-            links: Box::new(std::array::from_fn(|_| SetsById::new())),
-            sources: Box::new(std::array::from_fn(|_| SetsById::new())),
+            links: Box::default(),
+            sources: Box::default(),
             keyed_links: Map::default(),
             buckets: Map::default(),
             siblings: Map::default(),
+            parents: Paged::default(),
         };
         let mut catalog = Catalog { names: Box::default(), group_sets: Interner::default(), records: Paged::default() };
         for name in action::BUILT_IN {
@@ -203,8 +181,13 @@ impl Index {
     #[inline]
     pub(crate) fn record_changes(&self, id: Id, first: Moment, last: Moment) -> usize {
         self.catalog.records.get(id as usize).map_or(0, |timeline| {
-            timeline.earlier_through(last.position).saturating_sub(timeline.earlier_through(first.position))
+            timeline.count_through(last.position).saturating_sub(timeline.count_through(first.position))
         })
+    }
+
+    #[inline]
+    pub(crate) fn ever_had_rules(&self, record: Id) -> bool {
+        self.directory.links[Relation::Rule as usize].get(record as usize).is_some_and(|rules| !rules.is_unused())
     }
 
     /// Validates the next event and takes it in. `at` is not before the last event's.

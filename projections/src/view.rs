@@ -7,7 +7,7 @@ use permlog_domain::{Entity, Id, Link, Position, Record, Relation, Space, State,
 use crate::{
     Index, Moment,
     index::{NO_TYPE, is_keyed},
-    storage::{Edge, Member, OPEN, Row, Spans, Timeline, Version},
+    storage::{Edge, Items, Member, OPEN, Row, Spans, Timeline, Version},
 };
 
 static NO_MEMBERS: Spans<Member> = Spans::new();
@@ -85,8 +85,9 @@ impl<'a, W: Watcher> View<'a, W> {
     }
 
     /// Whether what is absent from a set is really absent, so that a list may prune by it.
+    #[inline]
     pub(crate) fn is_exact(&self) -> bool {
-        self.widened_to.is_none()
+        !W::WATCHING || self.widened_to.is_none()
     }
 
     /// A name that lives as long as the index.
@@ -150,14 +151,8 @@ impl<'a, W: Watcher> View<'a, W> {
     }
 
     #[inline]
-    fn holds(&self, link: &Link) -> bool {
-        let time = self.moment.time.micros();
-        (link.until > time) | ((link.until == time) & (link.since > self.moment.expired_through))
-    }
-
-    #[inline]
     fn positions(&self) -> (Position, Position) {
-        (self.moment.position, self.widened_to.unwrap_or(self.moment.position))
+        (self.moment.position, self.widened_to.filter(|_| W::WATCHING).unwrap_or(self.moment.position))
     }
 
     /// The rows of a set, whatever their expiry.
@@ -170,14 +165,14 @@ impl<'a, W: Watcher> View<'a, W> {
         set.during(first, last, |_| true)
     }
 
-    #[inline]
+    #[inline(always)]
     fn edges_from(&self, relation: Relation, subject: Id) -> &'a Spans<Edge> {
-        self.index.directory.links[relation as usize].get(subject).unwrap_or(&NO_EDGES)
+        self.index.directory.links[relation as usize].get(subject as usize).unwrap_or(&NO_EDGES)
     }
 
     #[inline]
     fn edges_to(&self, relation: Relation, object: Id) -> &'a Spans<Edge> {
-        self.index.directory.sources[relation as usize].get(object).unwrap_or(&NO_EDGES)
+        self.index.directory.sources[relation as usize].get(object as usize).unwrap_or(&NO_EDGES)
     }
 
     #[inline]
@@ -186,19 +181,23 @@ impl<'a, W: Watcher> View<'a, W> {
         self.edges_from(relation, subject).during(first, last, |_| true).map(Edge::link)
     }
 
-    #[inline]
-    fn unexpired<F: Fn(&Link) -> bool>(
-        self,
-        edges: &'a Spans<Edge>,
-        keep: F,
-    ) -> impl Iterator<Item = Link> + use<'a, W, F> {
-        let (first, last) = self.positions();
-        let links = || edges.during(first, last, move |edge| self.holds(&edge.link())).map(Edge::link);
-        if W::WATCHING && self.is_exact() {
-            self.watcher.changes_at(edges.steady_until(first, |edge| keep(&edge.link())));
-            links().filter(&keep).for_each(|link| self.watcher.expires(&link));
+    /// Tells the watcher when the links that `keep` accepts next change. `false` if there is none now.
+    #[inline(always)]
+    fn watch(&self, edges: &'a Spans<Edge>, keep: &impl Fn(&Link) -> bool) -> bool {
+        if !W::WATCHING || !self.is_exact() {
+            return true;
         }
-        links().filter(keep)
+        let mut has_any = false;
+        self.watcher.changes_at(edges.steady_until(self.moment.position, |edge| {
+            let link = edge.link();
+            let matters = self.moment.is_before_expiry(&link) && keep(&link);
+            if matters && edge.from <= self.moment.position {
+                self.watcher.expires(&link);
+                has_any = true;
+            }
+            matters
+        }));
+        has_any
     }
 
     /// The subjects whose link to this object holds and is accepted by `keep`, once per link.
@@ -209,7 +208,16 @@ impl<'a, W: Watcher> View<'a, W> {
         object: Id,
         keep: F,
     ) -> impl Iterator<Item = Id> + use<'a, W, F> {
-        self.unexpired(self.edges_to(relation, object), keep).map(|link| link.object)
+        let (edges, (first, last)) = (self.edges_to(relation, object), self.positions());
+        self.watch(edges, &keep);
+        let links = edges.during(first, last, move |edge| self.moment.is_before_expiry(&edge.link())).map(Edge::link);
+        links.filter(keep).map(|link| link.object)
+    }
+
+    /// Whether a record has or had children at any moment.
+    #[inline]
+    pub(crate) fn may_be_parent(&self, id: Id) -> bool {
+        self.index.directory.parents.get(id as usize / 32).is_some_and(|bits| bits >> (id % 32) & 1 == 1)
     }
 
     /// Starts fetching what reading a record will need.
@@ -235,14 +243,11 @@ impl<'a, W: Watcher> View<'a, W> {
         self.index.catalog.group_sets.key(set).map_or(&[], |groups| groups)
     }
 
-    #[inline]
-    pub(crate) fn holding<F: Fn(&Link) -> bool>(
-        self,
-        relation: Relation,
-        subject: Id,
-        keep: F,
-    ) -> impl Iterator<Item = Link> + use<'a, W, F> {
-        self.unexpired(self.edges_from(relation, subject), keep)
+    #[inline(always)]
+    pub(crate) fn holding<F: Fn(&Link) -> bool>(&self, relation: Relation, subject: Id, keep: F) -> Links<'a, F> {
+        let (edges, (first, last)) = (self.edges_from(relation, subject), self.positions());
+        let edges = if self.watch(edges, &keep) { edges.around(first, last) } else { Items::of(&[]) };
+        Links { edges, moment: self.moment, last, keep }
     }
 
     #[inline]
@@ -259,6 +264,30 @@ impl<'a, W: Watcher> View<'a, W> {
     pub(crate) fn siblings(self, bucket: Bucket) -> impl Iterator<Item = Bucket> + use<'a, W> {
         let keys = self.index.directory.siblings.get(&bucket.stem());
         keys.into_iter().flat_map(|keys| keys.iter()).map(move |key| bucket.sibling(*key))
+    }
+}
+
+/// A subject's links. A check reads dozens of such sets, of a row or two each, and the standard adapters around so
+/// short a loop would cost several times as much as the loop.
+pub(crate) struct Links<'a, F> {
+    edges: Items<'a, Edge>,
+    moment: Moment,
+    last: Position,
+    keep: F,
+}
+
+impl<F: Fn(&Link) -> bool> Iterator for Links<'_, F> {
+    type Item = Link;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Link> {
+        loop {
+            let edge = self.edges.next().filter(|edge| edge.from <= self.last)?;
+            let link = edge.link();
+            if self.moment.position < edge.to && self.moment.is_before_expiry(&link) && (self.keep)(&link) {
+                return Some(link);
+            }
+        }
     }
 }
 
@@ -298,7 +327,7 @@ impl<W: Watcher> State for View<'_, W> {
         self.version(self.index.catalog.records.get(id as usize)).filter(|record| record.type_id != NO_TYPE).copied()
     }
 
-    #[inline]
+    #[inline(always)]
     fn links_where(&self, relation: Relation, subject: Id, keep: impl Fn(&Link) -> bool) -> impl Iterator<Item = Link> {
         self.holding(relation, subject, keep)
     }
@@ -334,11 +363,11 @@ impl<W: Watcher> State for View<'_, W> {
 
     #[inline]
     fn prefetch_links(&self, relation: Relation, subject: Id) {
-        self.edges_from(relation, subject).prefetch(self.moment.position);
+        self.edges_from(relation, subject).prefetch();
     }
 
     fn ended_links(&self, relation: Relation, subject: Id) -> Vec<(Link, Position)> {
-        let edges = self.index.directory.links[relation as usize].get(subject);
+        let edges = self.index.directory.links[relation as usize].get(subject as usize);
         let mut ended: Vec<_> = edges
             .iter()
             .flat_map(|edges| edges.ended(self.moment.position))

@@ -8,7 +8,7 @@ use permlog_domain::{
 use crate::{
     Index, Moment, View,
     index::{EntityVersion, NO_TYPE, is_keyed},
-    storage::{Edge, Member, OPEN, Timeline, Version},
+    storage::{Edge, Member, OPEN, Spans, Timeline, Version},
 };
 
 pub struct IndexWriter<'a> {
@@ -126,6 +126,10 @@ impl StateMut for IndexWriter<'_> {
             let since = self.filed_since(id, *bucket);
             self.index.directory.buckets.entry(bucket).0.end((since, id), position);
         }
+        if let Some(parent) = record.and_then(|record| record.parent.get()).filter(|id| !self.view().may_be_parent(*id))
+        {
+            *self.index.directory.parents.reach(parent as usize / 32, || 0) |= 1 << (parent % 32);
+        }
         let directory = &mut self.index.directory;
         for bucket in new.iter().filter(|bucket| !old.contains(bucket)) {
             let (members, is_new) = directory.buckets.entry(bucket);
@@ -144,9 +148,11 @@ impl StateMut for IndexWriter<'_> {
     fn put_link(&mut self, relation: Relation, subject: Id, link: Link) {
         self.remove_link(relation, subject, link.object, link.detail);
         let directory = &mut self.index.directory;
-        directory.links[relation as usize].entry(subject).begin(Edge::open(link));
+        directory.links[relation as usize].reach(subject as usize, Spans::new).begin(Edge::open(link));
         if relation.is_inverted() {
-            directory.sources[relation as usize].entry(link.object).begin(Edge::open(Link { object: subject, ..link }));
+            directory.sources[relation as usize]
+                .reach(link.object as usize, Spans::new)
+                .begin(Edge::open(Link { object: subject, ..link }));
         }
         self.put_keyed(relation, subject, &link, Edge::open(link));
     }
@@ -160,9 +166,11 @@ impl StateMut for IndexWriter<'_> {
         };
         let Some(link) = found else { return false };
         let (position, directory) = (self.moment.position, &mut self.index.directory);
-        directory.links[relation as usize].entry(subject).end((link.since, object), position);
+        directory.links[relation as usize].reach(subject as usize, Spans::new).end((link.since, object), position);
         if relation.is_inverted() {
-            directory.sources[relation as usize].entry(object).end((link.since, subject), position);
+            directory.sources[relation as usize]
+                .reach(object as usize, Spans::new)
+                .end((link.since, subject), position);
         }
         self.put_keyed(relation, subject, &link, Edge::absent(position));
         true

@@ -1,11 +1,12 @@
 //! Who held what: over a period, at a moment, and as the list of grants behind it.
 
-use permlog_domain::{Question, Space, StepKind};
+use permlog_domain::{Position, Question, Space, StepKind};
 use permlog_projections::history::{Cause, Span, access_at, spans};
 
 use super::{
     Cell, Column, Parameter, Sink,
     frame::{Frame, just_before},
+    pipeline::{Outlet, pipeline},
     rows::columns,
 };
 use crate::Result;
@@ -24,25 +25,35 @@ pub fn period(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
         return Ok(());
     }
     let (mut names, mut origins, start) = (frame.names()?, frame.origins(), frame.period.first.time);
-    spans(&frame.period, &frame.scope()?, &|done, total| frame.tell(done, total), |Span { access, began, ended }| {
-        origins.load(began.1)?;
-        ended.map_or(Ok(()), |(_, cause)| origins.load(cause))?;
-        let mut cells = [Cell::Empty; PERIOD.len()];
-        cells[..5].copy_from_slice(&names.access(access, ended.map(|end| just_before(end, &frame.period))));
-        cells[5..8].copy_from_slice(&[
-            Cell::Time(began.0.max(start)),
-            ended.map(|end| end.0).into(),
-            Cell::Time(began.0),
-        ]);
-        cells[8..14].copy_from_slice(&origins.cells(Some(began.1)));
-        cells[14..].copy_from_slice(&origins.cells(ended.map(|end| end.1)));
-        sink.row(&cells)
+    let scope = frame.scope()?;
+    let find = |outlet: &Outlet<'_, Span>| {
+        let progress = |done, total| outlet.flush().and_then(|()| frame.tell(done, total));
+        spans(&frame.period, &scope, &progress, |span| outlet.send(span))
+    };
+    pipeline(find, |batch| {
+        // In a loop of their own, these scattered reads wait for memory together.
+        for span in batch {
+            origins.load(span.began.1)?;
+            span.ended.map_or(Ok(()), |(_, cause)| origins.load(cause))?;
+        }
+        batch.iter().try_for_each(|&Span { access, began, ended }| {
+            let mut cells = [Cell::Empty; PERIOD.len()];
+            cells[..5].copy_from_slice(&names.access(access, ended.map(|end| just_before(end, &frame.period))));
+            cells[5..8].copy_from_slice(&[
+                Cell::Time(began.0.max(start)),
+                ended.map(|end| end.0).into(),
+                Cell::Time(began.0),
+            ]);
+            cells[8..14].copy_from_slice(&origins.cells(Some(began.1)));
+            cells[14..].copy_from_slice(&origins.cells(ended.map(|end| end.1)));
+            sink.row(&cells)
+        })
     })
 }
 
 pub const ACCESS: &[Column] = columns![
     user: Text Yes, user_name: Text Beside, action: Text Yes, resource: Text Yes, resource_label: Text Beside,
-    since: Time Yes, position: Number No, event: Text Yes, actor: Text Beside, approved_by: Text Yes,
+    since: Time Yes, began_position: Number No, position: Number No, event: Text Yes, actor: Text Beside, approved_by: Text Yes,
     ticket: Text Yes, evidence: Text Yes, path: Text Yes,
 ];
 pub const BRIEF_COLUMNS: usize = 5;
@@ -53,18 +64,22 @@ pub fn access(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
     if frame.report.is(Parameter::Brief) {
         return access_at(&frame.period, &scope, &progress, |access| sink.row(&names.access(access, None)));
     }
-    spans(&frame.period, &scope, &progress, |Span { access, began: (since, cause), .. }| {
-        origins.load(cause)?;
+    spans(&frame.period, &scope, &progress, |Span { access, began: (since, began), .. }| {
         let resource = [access.class.prefix(), view.name_of(access.class.space(), access.member)].concat();
         let (user, action) = (view.name_of(Space::User, access.user), view.name_of(Space::Action, access.action));
         let question = Question { user, action, resource: &resource, organization: None, owner: None };
         let steps = permlog_domain::explain(&view, &question);
         let facts = steps.iter().filter(|step| step.kind == StepKind::Fact || steps.len() == 1);
+        // The grant that began the access may have been replaced since, by somebody else and without approval.
+        let is_later =
+            |event: &Position| *event > began.position() && frame.period.index.time_of(*event) >= Some(since);
+        let cause = facts.clone().filter_map(|step| step.position).filter(is_later).max().map_or(began, Cause::Event);
+        origins.load(cause)?;
         let path = facts.map(|step| step.text.as_str()).collect::<Vec<_>>().join("; ");
         let mut cells = [Cell::Text(&path); ACCESS.len()];
         cells[..5].copy_from_slice(&names.access(access, None));
-        cells[5] = Cell::Time(since);
-        cells[6..12].copy_from_slice(&origins.cells(Some(cause)));
+        cells[5..7].copy_from_slice(&[Cell::Time(since), Cell::Number(began.position().into())]);
+        cells[7..13].copy_from_slice(&origins.cells(Some(cause)));
         sink.row(&cells)
     })
 }

@@ -10,6 +10,7 @@ mod ocsf;
 mod origins;
 mod parameters;
 mod pin;
+mod pipeline;
 mod rows;
 mod rules;
 mod sorter;

@@ -21,8 +21,8 @@ pub fn evidence(entry: &Entry) -> &'static str {
     EVIDENCE[evidence_number(&Origin::of(entry))]
 }
 
-/// Few enough that they stay in the processor's cache.
-const RECENT_TEXTS: usize = 1024;
+/// Room for the actors of a large company, in few enough bytes to stay in the processor's cache.
+const RECENT_TEXTS: usize = 64 * 1024;
 
 /// Texts by number. One that was added lately keeps its number, so those that recur are mostly held once.
 struct Texts {

@@ -29,14 +29,17 @@ pub fn rights_needed(action: Id) -> Rights {
 }
 
 /// Whether a grant on `granted` speaks of a record with this account, or with none.
+#[inline]
 pub fn covers(matching: AccountMatch, granted: &str, account: Option<&str>) -> bool {
     match (granted, account) {
         (_, None) => granted == NO_ACCOUNT,
         (NO_ACCOUNT, Some(_)) => false,
         (ALL_ACCOUNTS, Some(_)) => true,
-        (_, Some(account)) => account
-            .strip_prefix(granted)
-            .is_some_and(|rest| matching == AccountMatch::Prefix || rest.is_empty() || rest.starts_with('/')),
+        // From the end, where the names of neighbouring accounts differ.
+        (_, Some(account)) => account.as_bytes().split_at_checked(granted.len()).is_some_and(|(start, rest)| {
+            start.iter().rev().eq(granted.as_bytes().iter().rev())
+                && (matching == AccountMatch::Prefix || matches!(rest, [] | [b'/', ..]))
+        }),
     }
 }
 
@@ -47,11 +50,11 @@ impl Standing {
         let roles = principals.roles(state);
         let mut grants = SmallVec::new();
         if matching.is_some() {
-            principals.iter().for_each(|principal| {
+            for principal in principals.iter() {
                 for link in state.links(Relation::AccountGrant, principal.0) {
                     grants.push((link.object, Rights::from_rank(link.rank)));
                 }
-            });
+            }
         }
         Self { needed: rights_needed(action), roles, matching, grants }
     }

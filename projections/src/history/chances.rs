@@ -4,23 +4,16 @@
 use foldhash::HashMap;
 use permlog_domain::{Class, Id, State, Target};
 
-use super::{Access, Period, steps::WatchedView};
-use crate::{
-    Moment,
-    lists::{candidate_users, distinct, except},
+use super::{
+    Access, Period,
+    steps::{Stretch, WatchedView},
 };
+use crate::lists::{candidate_users, distinct, except};
 
 const MANY_VERSIONS: usize = 200;
 const MANY_USERS: usize = 4;
 /// Bounds the memory. Past it, records are followed through the whole period.
 const MOST_STRETCHES: usize = 1 << 20;
-
-/// A part of a period. Without `before`, it lasts to the end.
-#[derive(Clone, Copy)]
-pub struct Stretch {
-    pub first: Moment,
-    pub before: Option<Moment>,
-}
 
 type ByUser = HashMap<Id, Vec<Stretch>>;
 
@@ -44,7 +37,7 @@ pub fn candidates(view: &WatchedView<'_>, class: Class, action: Id, member: Id) 
 
 impl<'a> Chances<'a> {
     pub fn new(period: Period<'a>, users: usize) -> Self {
-        let whole = [Stretch { first: period.first, before: None }];
+        let whole = [period.whole()];
         Self { period, whole, is_worth_it: users >= MANY_USERS, known: HashMap::default(), room: MOST_STRETCHES }
     }
 

@@ -10,6 +10,7 @@ mod holdings;
 mod narrowing;
 mod scope;
 mod steps;
+mod verdicts;
 
 pub use access::{Change, Span, changes, spans};
 pub use holdings::{Holding, Interval, held, overlaps};

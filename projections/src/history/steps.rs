@@ -1,8 +1,11 @@
 //! Walks through a period from one relevant change to the next.
 
-use permlog_domain::{Position, Timestamp};
+use permlog_domain::{Id, Position, Timestamp};
+use smallvec::SmallVec;
 
 use crate::{Index, Moment, View, view::NextChange};
+
+const AHEAD: usize = 32;
 
 pub type WatchedView<'a> = View<'a, &'a NextChange>;
 
@@ -27,6 +30,13 @@ pub struct Period<'a> {
     pub index: &'a Index,
     pub first: Moment,
     pub last: Moment,
+}
+
+/// A part of a period. Without `before`, it lasts to the end.
+#[derive(Clone, Copy)]
+pub struct Stretch {
+    pub first: Moment,
+    pub before: Option<Moment>,
 }
 
 impl Moment {
@@ -72,6 +82,29 @@ impl<'a> Period<'a> {
         self.next_moment(self.first, &change, None).is_some()
     }
 
+    pub(super) fn whole(&self) -> Stretch {
+        Stretch { first: self.first, before: None }
+    }
+
+    /// The moment of an event in the period. A backfill may lie before the time that a feed or a dry run has reached.
+    #[inline]
+    pub(super) fn event(&self, position: Position) -> Moment {
+        Moment::new(position, self.index.time_of(position).unwrap_or(Timestamp::MIN).max(self.first.time))
+    }
+
+    /// The records, whose versions and their times are fetched a little ahead.
+    pub(super) fn prefetched(&self, ids: &[Id]) -> impl Iterator<Item = Id> {
+        let timelines = |ids: &[Id]| ids.iter().filter_map(|id| self.index.catalog.records.get(*id as usize)).collect();
+        let fetch = move |ids: &&[Id]| {
+            let timelines: SmallVec<[_; AHEAD]> = timelines(ids);
+            timelines.iter().for_each(|timeline| timeline.prefetch(0));
+            for version in timelines.iter().flat_map(|timeline| timeline.back_from(self.last.position).take(4)) {
+                self.index.directory.times.prefetch(version.since);
+            }
+        };
+        ids.chunks(AHEAD).inspect(fetch).flatten().copied()
+    }
+
     pub(super) fn starting_at(&self, first: Moment) -> Self {
         Self { first, ..*self }
     }
@@ -80,9 +113,7 @@ impl<'a> Period<'a> {
     fn next_moment(&self, now: Moment, change: &NextChange, before: Option<Moment>) -> Option<Moment> {
         let limit = before.unwrap_or(self.last);
         let position = change.position.get();
-        let event_time = (position <= limit.position).then(|| self.index.time_of(position)).flatten();
-        // A backfill may lie before the time that a feed or a dry run has reached.
-        let event = event_time.map(|time| Moment::new(position, time.max(now.time)));
+        let event = (position <= limit.position).then(|| self.event(position));
         let (until, grant) = change.expiry.get();
         // At one instant, grants expire before events happen.
         let next = if until <= event.unwrap_or(limit).time.micros() {

@@ -169,14 +169,13 @@ fn role_holders(view: &View<'_, impl Watcher>, roles: impl Iterator<Item = Id>) 
 }
 
 /// Adds the records of one type below `roots`, leaving out each `pruned` record and all below that.
-fn descendants(view: &impl State, mut roots: Vec<Id>, type_id: Id, pruned: &IdSet, found: &mut Vec<Id>) {
+fn descendants(view: &View<'_, impl Watcher>, mut roots: Vec<Id>, type_id: Id, pruned: &IdSet, found: &mut Vec<Id>) {
     let mut expanded = HashSet::default();
     while let Some(parent) = roots.pop() {
-        let mut buckets = view.sibling_buckets(Bucket::children(parent, 0)).peekable();
-        if buckets.peek().is_none() || !expanded.insert(parent) {
+        if !view.may_be_parent(parent) || !expanded.insert(parent) {
             continue;
         }
-        for bucket in buckets {
+        for bucket in view.sibling_buckets(Bucket::children(parent, 0)) {
             let first = roots.len();
             roots.extend(view.filed(bucket).filter(|child| !pruned.contains(*child)));
             if bucket.key == type_id {

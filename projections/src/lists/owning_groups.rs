@@ -10,7 +10,7 @@ use permlog_domain::{
 use super::{Candidates, descendants, everybody, group_members};
 use crate::{View, view::Watcher};
 
-pub fn records(view: &impl State, type_id: Id, standing: &Standing, found: &mut Candidates) {
+pub fn records(view: &View<'_, impl Watcher>, type_id: Id, standing: &Standing, found: &mut Candidates) {
     let related_types =
         || view.types().filter(|(_, definition)| definition.options.model() == Model::OwningGroups).map(|(id, _)| id);
     match standing.action {

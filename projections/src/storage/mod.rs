@@ -4,6 +4,7 @@
 //! lock, and a commit that fails is undone by dropping its clone.
 
 mod interner;
+mod list;
 mod paged;
 mod snapshot;
 mod spans;
@@ -11,9 +12,10 @@ mod timeline;
 mod times;
 
 pub use interner::{Interner, Map};
-pub use paged::Paged;
+pub use list::List;
+pub use paged::{Items, Paged};
 pub use snapshot::{Persist, Reader, SnapshotError, Writer};
-pub(crate) use snapshot::{persist_fields, persist_plain};
+pub(crate) use snapshot::{persist_fields, persist_plain, persist_short_or_long};
 pub use spans::{Edge, Member, OPEN, Row, Spans};
 pub use timeline::{Timeline, Version};
 pub use times::Times;
@@ -22,10 +24,11 @@ pub use times::Times;
 /// cost one wait for memory instead of one each.
 #[inline]
 fn prefetch<T>(items: &[T]) {
-    const LINES: usize = 6;
+    const LINES: usize = 4;
     let Some(last) = items.len().checked_sub(1) else { return };
     // Always the same number, so that no branch depends on the length.
     (0..LINES).for_each(|line| prefetch_item(&items[last.min(line * 64 / size_of::<T>())]));
+    prefetch_item(&items[last]);
 }
 
 #[inline]

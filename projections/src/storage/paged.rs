@@ -78,24 +78,20 @@ impl<T: Clone> Paged<T> {
     }
 
     pub fn push(&mut self, item: T) {
-        let len = self.tail.len();
-        // Most arrays hold a few items and there are millions of them, so short ones grow by a quarter.
-        if len == self.tail.capacity() {
-            let capacity = if self.full.is_empty() && len < PAGE / 2 { len + 1 + len / 4 } else { PAGE };
-            let mut grown = EcoVec::with_capacity(capacity);
-            grown.extend_from_slice(&self.tail);
-            self.tail = grown;
+        if self.tail.is_empty() && !self.full.is_empty() {
+            self.tail = EcoVec::with_capacity(PAGE);
         }
-        self.tail.push(item);
-        if len + 1 == PAGE {
+        push_thriftily(&mut self.tail, item);
+        if self.tail.len() == PAGE {
             self.full.push(std::mem::take(&mut self.tail));
         }
     }
 
-    #[inline]
+    #[inline(never)]
     pub fn range(&self, range: Range<usize>) -> Items<'_, T> {
         let run = self.run_in(range.clone());
-        Items { array: self, rest: range.start + run.len()..range.end, run: run.iter() }
+        let rest = range.start + run.len()..range.end;
+        Items { run, array: (!run.is_empty() && !rest.is_empty()).then_some(self), rest }
     }
 
     #[inline]
@@ -120,26 +116,45 @@ impl<T: Clone> Paged<T> {
     }
 }
 
+/// Grows by a quarter, where a vector would double, and to no more than a page.
+pub fn push_thriftily<T: Clone>(items: &mut EcoVec<T>, item: T) {
+    if items.len() == items.capacity() {
+        let mut grown = EcoVec::with_capacity(PAGE.min(items.len() + 1 + items.len() / 4));
+        grown.extend_from_slice(items);
+        *items = grown;
+    }
+    items.push(item);
+}
+
 pub struct Items<'a, T> {
-    array: &'a Paged<T>,
-    run: std::slice::Iter<'a, T>,
+    run: &'a [T],
+    /// `None` if nothing follows `run`.
+    array: Option<&'a Paged<T>>,
     rest: Range<usize>,
 }
 
 impl<'a, T: Clone> Items<'a, T> {
-    #[cold]
-    fn next_page(&mut self) -> Option<&'a T> {
-        *self = self.array.range(self.rest.clone());
-        self.run.next()
+    #[inline(always)]
+    pub fn of(run: &'a [T]) -> Self {
+        Self { run, array: None, rest: 0..0 }
+    }
+
+    /// The next items that lie together, at least one and at most `most`.
+    #[inline(always)]
+    pub fn next_run(&mut self, most: usize) -> Option<&'a [T]> {
+        while self.run.is_empty() {
+            *self = self.array?.range(self.rest.clone());
+        }
+        self.run.split_off(..most.min(self.run.len()))
     }
 }
 
 impl<'a, T: Clone> Iterator for Items<'a, T> {
     type Item = &'a T;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<&'a T> {
-        self.run.next().or_else(|| if self.rest.is_empty() { None } else { self.next_page() })
+        self.next_run(1)?.first()
     }
 }
 

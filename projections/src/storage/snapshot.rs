@@ -162,7 +162,32 @@ macro_rules! persist_fields {
     };
 }
 
-pub(crate) use {persist_fields, persist_plain};
+/// Persists an enum of `Short(EcoVec<T>)`, of a page at most, and `Long(Arc<_>)`.
+macro_rules! persist_short_or_long {
+    ($name:ident) => {
+        impl<T: $crate::storage::Persist> $crate::storage::Persist for $name<T> {
+            fn save(&self, out: &mut $crate::storage::Writer<impl std::io::Write>) -> std::io::Result<()> {
+                match self {
+                    Self::Short(items) => (items.len() as u32).save(out).and_then(|()| T::save_page(items, out)),
+                    Self::Long(items) => u32::MAX.save(out).and_then(|()| items.save(out)),
+                }
+            }
+
+            #[inline]
+            fn load(input: &mut $crate::storage::Reader<impl std::io::Read>) -> Result<Self, $crate::SnapshotError> {
+                match u32::load(input)? {
+                    u32::MAX => Ok(Self::Long(std::sync::Arc::new($crate::storage::Persist::load(input)?))),
+                    len if len as usize <= $crate::storage::paged::PAGE => {
+                        T::load_page(len as usize, input).map(Self::Short)
+                    }
+                    _ => Err($crate::SnapshotError::Damaged),
+                }
+            }
+        }
+    };
+}
+
+pub(crate) use {persist_fields, persist_plain, persist_short_or_long};
 
 persist_plain!(u32, [u32; 4], permlog_domain::Record, permlog_domain::filing::Bucket);
 

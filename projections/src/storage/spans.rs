@@ -3,18 +3,24 @@
 //! Rows are appended in the order they begin. Once more of them have ended than remain, the remaining ones are
 //! copied into a new generation, so a reader never scans more than twice what it finds.
 
-use std::ops::Range;
+use std::{ops::Range, sync::Arc};
 
 use bytemuck::{Pod, Zeroable};
 use ecow::EcoVec;
 use permlog_domain::{Id, Link, Position};
 
-use super::{Paged, persist_fields, persist_plain, prefetch};
+use super::{
+    Paged,
+    paged::{Items, push_thriftily},
+    persist_fields, persist_plain, persist_short_or_long, prefetch,
+};
 
 /// The end of a row that has not ended.
 pub const OPEN: Position = Position::MAX;
 /// Ended rows that are cheaper to scan than to leave behind.
 const TOLERATED: u32 = 12;
+/// Up to this many rows, a set has no generations.
+const SHORT: usize = 32;
 
 pub trait Row: Copy {
     /// When it began, then what tells it from others that began with it. Rows are appended in this order.
@@ -105,19 +111,26 @@ impl super::Version for Edge {
 }
 
 #[derive(Clone, Debug)]
-pub struct Spans<T> {
+pub enum Spans<T> {
+    Short(EcoVec<T>),
+    Long(Arc<Generations<T>>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Generations<T> {
     rows: Paged<T>,
     /// All but the first, which starts at row 0.
-    generations: EcoVec<Generation>,
+    later: EcoVec<Generation>,
     /// Ended rows in the last generation.
     ended: u32,
 }
 
-persist_fields!(Spans<T: []> { rows, generations, ended });
+persist_short_or_long!(Spans);
+persist_fields!(Generations<T: []> { rows, later, ended });
 
 impl<T> Spans<T> {
     pub const fn new() -> Self {
-        Self { rows: Paged::new(), generations: EcoVec::new(), ended: 0 }
+        Self::Short(EcoVec::new())
     }
 }
 
@@ -129,53 +142,65 @@ impl<T> Default for Spans<T> {
 
 impl<T: Row> Spans<T> {
     pub fn begin(&mut self, row: T) {
-        self.rows.push(row);
+        match self {
+            Self::Short(rows) if rows.len() < SHORT => push_thriftily(rows, row),
+            Self::Short(rows) => {
+                let ended = rows.iter().filter(|row| row.to() != OPEN).count() as u32;
+                *self =
+                    Self::Long(Arc::new(Generations { rows: Paged::from_slice(rows), later: EcoVec::new(), ended }));
+                self.begin(row);
+            }
+            Self::Long(generations) => Arc::make_mut(generations).rows.push(row),
+        }
     }
 
     /// Ends the row that has this [`Row::order`].
     pub fn end(&mut self, order: (Position, Id), position: Position) {
-        let current = self.first_row(self.generations.len())..self.rows.len();
-        let index = self.rows.partition_point(current.clone(), |row| row.order() < order);
-        let row = self.rows.get_mut(index).filter(|row| row.order() == order && row.to() == OPEN);
-        row.expect("only a row that began is ended").end(position);
-        self.ended += 1;
-        if self.ended > TOLERATED && self.ended as usize * 2 > current.len() {
-            let remaining: Vec<T> = self.rows.range(current.clone()).filter(|row| row.to() == OPEN).copied().collect();
-            self.generations.push(Generation { position, first_row: current.end as u32 });
-            remaining.into_iter().for_each(|row| self.rows.push(row));
-            self.ended = 0;
+        match self {
+            Self::Short(rows) => end_row(rows.make_mut().iter_mut().find(|row| row.order() == order), position),
+            Self::Long(generations) => Arc::make_mut(generations).end(order, position),
+        }
+    }
+
+    /// Whether it never had a row.
+    #[inline]
+    pub fn is_unused(&self) -> bool {
+        matches!(self, Self::Short(rows) if rows.is_empty())
+    }
+
+    /// At least the rows that are there at some position from `first` to `last`. Over several positions, some may
+    /// repeat.
+    #[inline(always)]
+    pub fn around(&self, first: Position, last: Position) -> Items<'_, T> {
+        match self {
+            Self::Short(rows) => Items::of(rows),
+            Self::Long(generations) => generations.around(first, last),
         }
     }
 
     /// The rows that are there at some position from `first` to `last`. Over several positions, some may repeat.
     /// `keep` is asked about other rows too, and should be cheap and free of branches.
-    #[inline]
+    #[inline(always)]
     pub fn during<F: Fn(&T) -> bool>(&self, first: Position, last: Position, keep: F) -> During<'_, T, F> {
-        let rest = self.rows_of(first, last);
-        During { rows: &self.rows, rest, run: &[], wanted: 0, first, last, keep }
+        During { rows: self.around(first, last), run: &[], wanted: 0, first, last, keep }
     }
 
-    /// Starts fetching the rows that reading at a position will scan first.
+    /// Starts fetching the rows of a short set.
     #[inline]
-    pub fn prefetch(&self, position: Position) {
-        prefetch(self.rows.run_in(self.rows_of(position, position)));
-    }
-
-    #[inline]
-    fn rows_of(&self, first: Position, last: Position) -> Range<usize> {
-        if self.generations.is_empty() {
-            return 0..self.rows.len();
+    pub fn prefetch(&self) {
+        if let Self::Short(rows) = self {
+            prefetch(rows);
         }
-        let start = self.generation(first);
-        let end = if first == last { start } else { self.generation(last) };
-        self.first_row(start)..self.first_row(end + 1)
     }
 
     /// A position after this one, before which no row that `matters` begins or ends.
-    pub fn steady_until(&self, position: Position, matters: impl Fn(&T) -> bool) -> Position {
-        let generation = self.generation(position);
-        let mut next = self.generations.get(generation).map_or(OPEN, |next| next.position);
-        for row in self.rows.range(self.first_row(generation)..self.first_row(generation + 1)) {
+    #[inline(always)]
+    pub fn steady_until(&self, position: Position, mut matters: impl FnMut(&T) -> bool) -> Position {
+        let mut next = match self {
+            Self::Short(_) => OPEN,
+            Self::Long(generations) => generations.next_after(position),
+        };
+        for row in self.around(position, position) {
             let from = row.order().0;
             if from >= next {
                 break;
@@ -189,25 +214,56 @@ impl<T: Row> Spans<T> {
 
     /// The rows that have ended by a position.
     pub fn ended(&self, position: Position) -> impl Iterator<Item = &T> {
-        self.rows.iter().filter(move |row| row.to() <= position)
+        self.around(0, OPEN).filter(move |row| row.to() <= position)
+    }
+}
+
+fn end_row<T: Row>(row: Option<&mut T>, position: Position) {
+    row.filter(|row| row.to() == OPEN).expect("only a row that began is ended").end(position);
+}
+
+impl<T: Row> Generations<T> {
+    fn end(&mut self, order: (Position, Id), position: Position) {
+        let current = self.first_row(self.later.len())..self.rows.len();
+        let index = self.rows.partition_point(current.clone(), |row| row.order() < order);
+        end_row(self.rows.get_mut(index).filter(|row| row.order() == order), position);
+        self.ended += 1;
+        if self.ended > TOLERATED && self.ended as usize * 2 > current.len() {
+            let remaining: Vec<T> = self.rows.range(current.clone()).filter(|row| row.to() == OPEN).copied().collect();
+            self.later.push(Generation { position, first_row: current.end as u32 });
+            remaining.into_iter().for_each(|row| self.rows.push(row));
+            self.ended = 0;
+        }
     }
 
-    #[inline]
+    #[inline(never)]
+    fn around(&self, first: Position, last: Position) -> Items<'_, T> {
+        self.rows.range(self.rows_of(first, last))
+    }
+
+    fn rows_of(&self, first: Position, last: Position) -> Range<usize> {
+        let start = self.generation(first);
+        let end = if first == last { start } else { self.generation(last) };
+        self.first_row(start)..self.first_row(end + 1)
+    }
+
+    fn next_after(&self, position: Position) -> Position {
+        self.later.get(self.generation(position)).map_or(OPEN, |next| next.position)
+    }
+
     fn generation(&self, position: Position) -> usize {
-        self.generations.partition_point(|generation| generation.position <= position)
+        self.later.partition_point(|generation| generation.position <= position)
     }
 
-    #[inline]
     fn first_row(&self, generation: usize) -> usize {
         let Some(index) = generation.checked_sub(1) else { return 0 };
-        self.generations.get(index).map_or(self.rows.len(), |generation| generation.first_row as usize)
+        self.later.get(index).map_or(self.rows.len(), |generation| generation.first_row as usize)
     }
 }
 
 /// Tests 64 rows at a time into a mask. Which rows are there is too irregular for a branch on each to be predicted.
 pub struct During<'a, T, F> {
-    rows: &'a Paged<T>,
-    rest: Range<usize>,
+    rows: Items<'a, T>,
     run: &'a [T],
     /// A bit for each row of `run` that is still to be given.
     wanted: u64,
@@ -222,14 +278,11 @@ impl<'a, T: Row, F: Fn(&T) -> bool> Iterator for During<'a, T, F> {
     #[inline(always)]
     fn next(&mut self) -> Option<&'a T> {
         while self.wanted == 0 {
-            if self.rest.is_empty() {
-                return None;
+            self.run = self.rows.next_run(64).filter(|run| run[0].order().0 <= self.last)?;
+            for row in self.run.iter().rev() {
+                let is_wanted = (row.order().0 <= self.last) & (self.first < row.to()) & (self.keep)(row);
+                self.wanted = self.wanted << 1 | u64::from(is_wanted);
             }
-            self.run = self.rows.run_in(self.rest.start..self.rest.end.min(self.rest.start + 64));
-            let is_wanted = |row: &T| (row.order().0 <= self.last) & (self.first < row.to()) & (self.keep)(row);
-            self.wanted = self.run.iter().rfold(0, |wanted, row| wanted << 1 | u64::from(is_wanted(row)));
-            let more_may_have_begun = self.run.last()?.order().0 <= self.last;
-            self.rest.start = if more_may_have_begun { self.rest.start + self.run.len() } else { self.rest.end };
         }
         let row = self.run.get(self.wanted.trailing_zeros() as usize);
         self.wanted &= self.wanted - 1;

@@ -2,7 +2,7 @@
 
 use permlog_domain::Position;
 
-use super::{Paged, persist_fields, prefetch};
+use super::{List, persist_fields, prefetch};
 
 pub trait Version: Clone {
     /// What holds before the first version, and after a deletion.
@@ -15,14 +15,14 @@ pub trait Version: Clone {
 pub struct Timeline<T> {
     /// Kept inline: most facts never change, and then need no allocation.
     latest: T,
-    earlier: Paged<T>,
+    earlier: List<T>,
 }
 
 persist_fields!(Timeline<T: []> { latest, earlier });
 
 impl<T: Version> Default for Timeline<T> {
     fn default() -> Self {
-        Self { latest: T::absent(0), earlier: Paged::default() }
+        Self { latest: T::absent(0), earlier: List::default() }
     }
 }
 
@@ -40,26 +40,34 @@ impl<T: Version> Timeline<T> {
         if self.latest.position() <= position {
             return (Some(&self.latest), None);
         }
-        let next = self.earlier_through(position);
-        let version = next.checked_sub(1).and_then(|index| self.earlier.get(index));
-        (version, Some(self.earlier.get(next).unwrap_or(&self.latest).position()))
+        let next = self.count_through(position);
+        (next.checked_sub(1).map(|index| self.get(index)), Some(self.get(next).position()))
     }
 
     /// Starts fetching the earlier versions, if reading at a position will search them.
     #[inline]
     pub fn prefetch(&self, position: Position) {
-        let earlier = self.earlier.run(0);
+        let earlier = self.earlier.if_short();
         prefetch(if self.latest.position() <= position { std::slice::from_ref(&self.latest) } else { earlier });
     }
 
     /// The version at a position, then those before it.
     pub fn back_from(&self, position: Position) -> impl Iterator<Item = &T> {
-        let earlier = (0..self.earlier_through(position)).rev().filter_map(|index| self.earlier.get(index));
-        Some(&self.latest).filter(|latest| latest.position() <= position).into_iter().chain(earlier)
+        (0..self.count_through(position)).rev().map(|index| self.get(index))
     }
 
+    /// How many versions begin at or before a position.
     #[inline]
-    pub fn earlier_through(&self, position: Position) -> usize {
-        self.earlier.partition_point(0..self.earlier.len(), |version| version.position() <= position)
+    pub fn count_through(&self, position: Position) -> usize {
+        if self.latest.position() <= position {
+            return self.earlier.len() + 1;
+        }
+        self.earlier.partition_point(|version| version.position() <= position)
+    }
+
+    /// A version by its number from 0, or the latest if there are not that many.
+    #[inline]
+    pub fn get(&self, index: usize) -> &T {
+        self.earlier.get(index).unwrap_or(&self.latest)
     }
 }

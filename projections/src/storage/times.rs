@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 use ecow::EcoVec;
 use permlog_domain::{Position, Timestamp};
 
-use super::{Paged, persist_fields, persist_plain};
+use super::{Paged, persist_fields, persist_plain, prefetch_item};
 
 /// Two cache lines of times. It divides the page size, so a group never straddles pages.
 const GROUP: usize = 16;
@@ -15,42 +15,44 @@ struct Micros(i64);
 
 persist_plain!(Micros);
 
-/// Level 0 holds every event's time, and each level above the first time of each group below it. A search
-/// reads one group per level, where a binary search would miss the cache at most of its steps.
+/// A search reads one group of each of two levels, where a binary search would miss the cache at many of its steps.
 #[derive(Clone, Debug, Default)]
 pub struct Times {
-    levels: EcoVec<Paged<Micros>>,
+    all: Paged<Micros>,
+    /// The first of each group of `all`.
+    middle: Paged<Micros>,
+    /// The first of each group of `middle`: few enough to stay in the cache.
+    top: EcoVec<Micros>,
 }
 
-persist_fields!(Times { levels });
+persist_fields!(Times { all, middle, top });
 
 impl Times {
     #[inline]
     pub fn len(&self) -> Position {
-        self.levels.first().map_or(0, |times| times.len() as Position)
+        self.all.len() as Position
     }
 
     pub fn push(&mut self, time: Timestamp) {
-        if self.levels.is_empty() {
-            self.levels.push(Paged::default());
+        let (time, index) = (Micros(time.micros()), self.all.len());
+        self.all.push(time);
+        if index.is_multiple_of(GROUP) {
+            self.middle.push(time);
         }
-        for level in self.levels.make_mut() {
-            level.push(Micros(time.micros()));
-            if level.len() % GROUP != 1 {
-                return;
-            }
-        }
-        if let Some(top) = self.levels.last().filter(|top| top.len() > GROUP) {
-            let firsts: Vec<Micros> = top.iter().step_by(GROUP).copied().collect();
-            self.levels.push(Paged::from_slice(&firsts));
+        if index.is_multiple_of(GROUP * GROUP) {
+            self.top.push(time);
         }
     }
 
     /// The time of the event at a position from 1.
     #[inline]
     pub fn of(&self, position: Position) -> Option<Timestamp> {
-        let time = self.levels.first()?.get(position.checked_sub(1)? as usize)?;
-        Some(Timestamp::from_micros(time.0))
+        Some(Timestamp::from_micros(self.all.get(position.checked_sub(1)? as usize)?.0))
+    }
+
+    #[inline]
+    pub fn prefetch(&self, position: Position) {
+        self.all.get((position as usize).wrapping_sub(1)).inspect(|time| prefetch_item(*time));
     }
 
     /// How many events took effect at or before a time.
@@ -59,22 +61,25 @@ impl Times {
         if self.of(self.len()).is_none_or(|last| last <= time) {
             return self.len();
         }
-        let mut count = 1;
-        for level in self.levels.iter().rev() {
-            let start = (count - 1) * GROUP;
-            let is_reached = |earlier: &&Micros| { earlier.0 } <= time.micros();
-            // A whole group has a fixed length, so that its loop is unrolled.
-            count = start
-                + match level.run(start).first_chunk::<GROUP>() {
-                    Some(group) => group.iter().filter(is_reached).count(),
-                    None => level.run(start).iter().filter(is_reached).count(),
-                };
-            if count == 0 {
-                break;
-            }
-        }
-        count as Position
+        let is_reached = |earlier: &Micros| { earlier.0 } <= time.micros();
+        let Some(group) = self.top.partition_point(is_reached).checked_sub(1) else { return 0 };
+        let count_in = |level: &Paged<Micros>, group: usize| {
+            let run = level.run(group * GROUP);
+            group * GROUP
+                + run
+                    .first_chunk()
+                    .map_or_else(|| run.partition_point(is_reached), |all| count_reached(all, time.micros()))
+        };
+        count_in(&self.all, count_in(&self.middle, group) - 1) as Position
     }
+}
+
+/// Finds the quarter, then the place in it. Neither step branches, and each waits for memory once.
+#[inline(always)]
+fn count_reached(group: &[Micros; GROUP], time: i64) -> usize {
+    let reached = |index: usize| usize::from({ group[index % GROUP].0 } <= time);
+    let first = 4 * (reached(4) + reached(8) + reached(12));
+    first + reached(first) + reached(first + 1) + reached(first + 2) + reached(first + 3)
 }
 
 #[cfg(test)]

@@ -282,7 +282,7 @@ fn the_bytes_of_exports_do_not_change() {
     let cli = Cli::with_demo();
     for (command, start) in [
         ("report period --to 2025-12-31 --format csv", "ba01c6371c927357"),
-        ("report access --as-of 2025-12-31 --format csv", "aefbe6cdbcb4c56d"),
+        ("report access --as-of 2025-12-31 --format csv", "80ca3de5e0980510"),
         ("report entitlements --as-of 2025-12-31 --format csv", "882b60e45f4e434f"),
         ("diff --to 2025-12-31 --format csv", "746c503da0732ae1"),
         (

@@ -75,6 +75,22 @@ fn group_and_unit_filters_take_whoever_was_a_member_in_the_period() {
 }
 
 #[test]
+fn access_is_put_down_to_the_grant_in_force_and_not_to_the_one_it_replaced() {
+    let (cli, at) = (Cli::new(), "2025-02-01T00:00:00Z");
+    cli.append(&[
+        json!({"event": "user_created", "user": "a", "at": at}),
+        json!({"event": "role_created", "role": "payer", "at": at}),
+        json!({"event": "capability_set", "role": "payer", "capability": "pay", "granted": true, "at": at}),
+        json!({"event": "role_granted", "role": "payer", "to": "user:a", "until": "2025-02-28", "at": at,
+               "actor": "boss", "approved_by": "cfo"}),
+        json!({"event": "role_granted", "role": "payer", "to": "user:a", "at": "2025-02-20T00:00:00Z", "actor": "a"}),
+    ]);
+    let columns = ["since", "began_position", "position", "actor", "approved_by"];
+    assert_eq!(rows(&cli, "report access --as-of 2025-02-10", &columns), ["2025-02-01T00:00 4 4 boss cfo"]);
+    assert_eq!(rows(&cli, "report access --as-of 2025-12-31", &columns), ["2025-02-01T00:00 4 5 a null"]);
+}
+
+#[test]
 fn access_has_its_path_and_entitlements_say_how_each_is_held() {
     let cli = Cli::with_demo();
     let access = rows(

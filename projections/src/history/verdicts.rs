@@ -1,0 +1,239 @@
+//! One user's decisions about one class and action, through a period.
+//!
+//! The period falls into epochs in which the user's standing is the same. Many records are alike to a standing, such
+//! as the articles of one category. Their decisions are worked out once, as a track, and each record then costs only
+//! its own versions.
+
+use std::ops::{ControlFlow, Range};
+
+use foldhash::HashMap;
+use permlog_domain::{Class, Id, Likeness, Model, Record, Standing, State, Target, Timestamp};
+
+use super::{Cause, Period, steps::Stretch};
+use crate::{Moment, index::NO_TYPE};
+
+/// Bounds the memory. Past it, each record is followed by itself.
+const MOST_STEPS: usize = 1 << 20;
+
+/// From this moment on, the decision is this.
+type Step = (Moment, bool);
+
+enum Known {
+    /// Through how many positions such records were followed so far. A track is made once they have cost as much.
+    Followed(u64),
+    Track(Range<u32>),
+}
+
+/// What is decided about during a stretch.
+#[derive(Clone, Copy)]
+enum Subject {
+    Nothing,
+    /// With its likeness, if other records may share it.
+    Target(Target, Option<Likeness>),
+}
+
+pub struct Verdicts<'a> {
+    period: Period<'a>,
+    user: Id,
+    action: Id,
+    /// `None` for capabilities.
+    model: Option<Model>,
+    epochs: Vec<(Moment, Standing)>,
+    known: HashMap<Likeness, Known>,
+    tracks: Vec<Step>,
+}
+
+impl<'a> Verdicts<'a> {
+    pub fn new(period: Period<'a>, user: Id, class: Class, action: Id) -> Self {
+        // A type keeps its model for ever.
+        let model = match class {
+            Class::Records(id) => period.index.view(period.last).type_def(id).map(|found| found.options.model()),
+            Class::Capabilities => None,
+        };
+        let epochs = period.values(|view| Standing::of(view, user, class, action, None));
+        Self { period, user, action, model, epochs, known: HashMap::default(), tracks: Vec::new() }
+    }
+
+    /// Whether the user's standing is the same throughout.
+    pub fn is_steady(&self) -> bool {
+        self.epochs.len() == 1
+    }
+
+    pub fn epochs(&self) -> impl Iterator<Item = (Stretch, &Standing)> {
+        epochs_in(&self.epochs, self.period.whole())
+    }
+
+    /// Fills `flips`, and returns whether the member is allowed at the period's first moment. Outside the `stretches`
+    /// it is known not to be.
+    pub fn follow(&mut self, member: (Class, Id), stretches: &[Stretch], flips: &mut Vec<(Timestamp, Cause)>) -> bool {
+        flips.clear();
+        let (period, mut at_first, mut now) = (self.period, false, false);
+        let mut observe = |(moment, allowed): Step| {
+            if moment == period.first {
+                at_first = allowed;
+            } else if allowed != now && flips.pop_if(|(time, _)| *time == moment.time).is_none() {
+                flips.push((moment.time, moment.cause()));
+            }
+            now = allowed;
+        };
+        for &stretch in stretches {
+            for (part, target) in versions(period, member, stretch) {
+                let Subject::Target(target, likeness) = self.subject(target) else {
+                    observe((part.first, false));
+                    continue;
+                };
+                match self.track(likeness) {
+                    Some(track) => steps_in(&self.tracks[track], part).for_each(&mut observe),
+                    None => {
+                        self.decide(&target, part, &mut observe);
+                        self.note_followed(likeness, part);
+                    }
+                }
+            }
+            stretch.before.inspect(|end| observe((*end, false)));
+        }
+        at_first
+    }
+
+    /// When and why an access that holds at the period's last moment began. Reads back only as far as it must.
+    pub fn beginning(&mut self, member: (Class, Id), steps: &mut Vec<Step>) -> (Timestamp, Cause) {
+        let (mut later, mut later_allowed, mut began) = (self.period.last, true, None);
+        let found = self.trace_back(member, steps, |(moment, allowed)| {
+            if !allowed && later_allowed {
+                began.get_or_insert((later.time, later.cause()));
+            }
+            // A state that lasts no time neither starts nor breaks a span.
+            if moment.time < later.time
+                && let Some(began) = began.take().filter(|_| !allowed)
+            {
+                return ControlFlow::Break(began);
+            }
+            (later, later_allowed) = (moment, allowed);
+            ControlFlow::Continue(())
+        });
+        found.break_value().or(began).unwrap_or((later.time, later.cause()))
+    }
+
+    fn trace_back<T>(
+        &mut self,
+        member: (Class, Id),
+        steps: &mut Vec<Step>,
+        mut visit: impl FnMut(Step) -> ControlFlow<T>,
+    ) -> ControlFlow<T> {
+        for (part, target) in versions(self.period, member, self.period.whole()).rev() {
+            let Subject::Target(target, likeness) = self.subject(target) else {
+                visit((part.first, false))?;
+                continue;
+            };
+            if let Some(track) = self.track(likeness) {
+                steps_in(&self.tracks[track], part).rev().try_for_each(&mut visit)?;
+                continue;
+            }
+            let mut followed = part;
+            let outcome = epochs_in(&self.epochs, part).rev().try_for_each(|(epoch, _)| {
+                followed.first = epoch.first;
+                steps.clear();
+                self.decide(&target, epoch, |step| steps.push(step));
+                steps.drain(..).rev().try_for_each(&mut visit)
+            });
+            self.note_followed(likeness, followed);
+            outcome?;
+        }
+        ControlFlow::Continue(())
+    }
+
+    #[inline]
+    fn subject(&self, target: Option<Target>) -> Subject {
+        match (target, self.model) {
+            (None, _) => Subject::Nothing,
+            (Some(target @ Target::Record(id, record)), Some(model)) if !self.period.index.ever_had_rules(id) => {
+                Subject::Target(target, Some(Likeness::of(&record, model, self.user, self.action)))
+            }
+            (Some(target), _) => Subject::Target(target, None),
+        }
+    }
+
+    /// Gives the decision at the start of a stretch, and at least whenever it changes.
+    fn decide(&self, target: &Target, stretch: Stretch, mut observe: impl FnMut(Step)) {
+        for (epoch, standing) in epochs_in(&self.epochs, stretch) {
+            let period = self.period.starting_at(epoch.first);
+            period.walk(epoch.before, false, |view| observe((view.moment(), standing.allows(view, target))));
+        }
+    }
+
+    #[inline]
+    fn track(&mut self, likeness: Option<Likeness>) -> Option<Range<usize>> {
+        let likeness = likeness?;
+        match self.known.get(&likeness)? {
+            Known::Track(track) => Some(track.start as usize..track.end as usize),
+            Known::Followed(length) if *length < self.length(self.period.whole()) => None,
+            Known::Followed(_) => (self.tracks.len() < MOST_STEPS).then(|| self.make_track(likeness)),
+        }
+    }
+
+    fn make_track(&mut self, likeness: Likeness) -> Range<usize> {
+        let (start, mut tracks) = (self.tracks.len(), std::mem::take(&mut self.tracks));
+        self.decide(&likeness.example(), self.period.whole(), |step| {
+            if tracks[start..].last().is_none_or(|(_, allowed)| *allowed != step.1) {
+                tracks.push(step);
+            }
+        });
+        self.tracks = tracks;
+        self.known.insert(likeness, Known::Track(start as u32..self.tracks.len() as u32));
+        start..self.tracks.len()
+    }
+
+    fn note_followed(&mut self, likeness: Option<Likeness>, stretch: Stretch) {
+        let length = self.length(stretch);
+        if let Some(Known::Followed(sum)) = likeness.map(|key| self.known.entry(key).or_insert(Known::Followed(0))) {
+            *sum += length;
+        }
+    }
+
+    fn length(&self, stretch: Stretch) -> u64 {
+        u64::from(stretch.before.unwrap_or(self.period.last).position.saturating_sub(stretch.first.position)) + 1
+    }
+}
+
+/// Each value that holds at some moment of a stretch, with the part of the stretch in which it does.
+#[inline]
+fn epochs_in<T>(values: &[(Moment, T)], stretch: Stretch) -> impl DoubleEndedIterator<Item = (Stretch, &T)> {
+    let start = values.partition_point(|(began, _)| *began <= stretch.first).saturating_sub(1);
+    let end = stretch.before.map_or(values.len(), |before| values.partition_point(|(began, _)| *began < before));
+    (start..end).map(move |index| {
+        let before = if index + 1 < end { Some(values[index + 1].0) } else { stretch.before };
+        (Stretch { first: values[index].0.max(stretch.first), before }, &values[index].1)
+    })
+}
+
+#[inline]
+fn steps_in(track: &[Step], stretch: Stretch) -> impl DoubleEndedIterator<Item = Step> {
+    epochs_in(track, stretch).map(|(part, allowed)| (part.first, *allowed))
+}
+
+/// A stretch cut wherever the member itself changes, each part with what the member is then.
+#[inline]
+fn versions(
+    period: Period<'_>,
+    (class, id): (Class, Id),
+    stretch: Stretch,
+) -> impl DoubleEndedIterator<Item = (Stretch, Option<Target>)> {
+    let timeline = period.index.catalog.records.get(id as usize).filter(|_| class != Class::Capabilities);
+    let through = |position| timeline.map_or(0, |timeline| timeline.count_through(position));
+    // Part N begins with the record's Nth version; in part 0 it has none yet.
+    let version = move |number: usize| Some(timeline?.get(number.checked_sub(1)?));
+    let start_of = move |number| version(number).map_or(stretch.first, |record: &Record| period.event(record.since));
+    let (start, mut end) = (through(stretch.first.position), through(stretch.before.unwrap_or(period.last).position));
+    end -= usize::from(end > start && stretch.before.is_some_and(|before| before <= start_of(end)));
+    (start..end + 1).map(move |number| {
+        let first = if number == start { stretch.first } else { start_of(number) };
+        let before = if number == end { stretch.before } else { Some(start_of(number + 1)) };
+        let target = match class {
+            Class::Capabilities => Some(Target::Capability(id)),
+            Class::Records(_) => {
+                version(number).filter(|record| record.type_id != NO_TYPE).map(|record| Target::Record(id, *record))
+            }
+        };
+        (Stretch { first, before }, target)
+    })
+}
