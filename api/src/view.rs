@@ -90,8 +90,9 @@ pub struct View {
 impl Engine {
     #[inline]
     pub async fn view(self: &Arc<Self>, asked: &AsOf) -> Result<View> {
+        let engine = self.clone();
         let (published, moment) = self.moment(asked).await?;
-        Ok(View { engine: self.clone(), published, moment, organization: None })
+        Ok(View { engine, published, moment, organization: None })
     }
 }
 
@@ -128,7 +129,10 @@ impl View {
         let state = self.state();
         let Some(class) = Class::named(&state, type_name) else { return Vec::new() };
         let names = lists::what(&state, user, action, class, self.organization.as_deref());
-        names.into_iter().map(|name| [class.prefix(), name].concat()).collect()
+        match class.prefix() {
+            "" => owned(names),
+            prefix => names.into_iter().map(|name| [prefix, name].concat()).collect(),
+        }
     }
 
     /// Every action the user may do on the resource, sorted.

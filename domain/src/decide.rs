@@ -186,6 +186,7 @@ pub(crate) fn proposed_owner_space(standing: &ownership::Standing) -> Option<Spa
 
 /// The decision. Whatever does not exist is denied.
 pub fn check(state: &impl State, question: &Question<'_>) -> bool {
+    state.prefetch_id(Space::Record, question.resource);
     let (Some(user), Some(action)) = (state.id(Space::User, question.user), state.id(Space::Action, question.action))
     else {
         return false;

@@ -35,6 +35,9 @@ pub trait State {
         self.links_where(relation, subject, move |link| link.object == object && link.detail == detail).next()
     }
 
+    /// A hint that this name will soon be looked up. It changes no answer.
+    fn prefetch_id(&self, _space: Space, _name: &str) {}
+
     /// A hint that these links will soon be read. It changes no answer.
     fn prefetch_links(&self, _relation: Relation, _subject: Id) {}
 

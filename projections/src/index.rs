@@ -19,7 +19,7 @@ use crate::{
 };
 
 /// Changes with any change to the layout or to what an event does. Older snapshots are then rebuilt.
-const SNAPSHOT_VERSION: u32 = 3;
+const SNAPSHOT_VERSION: u32 = 4;
 
 /// A point in history: the events seen, and the time against which expiries are read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

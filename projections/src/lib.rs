@@ -2,6 +2,7 @@
 //!
 //! This crate is internal: programs use the `permlog` crate.
 
+mod ahead;
 mod entitlements;
 pub mod history;
 mod index;
@@ -11,6 +12,7 @@ mod storage;
 mod view;
 mod writer;
 
+pub use ahead::AHEAD;
 pub use entitlements::{Entitlement, entitlements};
 pub use index::{Index, Moment};
 pub use storage::SnapshotError;

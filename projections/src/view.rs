@@ -5,9 +5,9 @@ use std::cell::Cell;
 use permlog_domain::{Entity, Id, Link, Position, Record, Relation, Space, State, Timestamp, TypeDef, filing::Bucket};
 
 use crate::{
-    Index, Moment,
+    AHEAD, Index, Moment,
     index::{NO_TYPE, is_keyed},
-    storage::{Edge, Items, Member, OPEN, Row, Spans, Timeline, Version},
+    storage::{Edge, Items, Member, OPEN, Row, Spans, Timeline, Version, prefetch_item},
 };
 
 static NO_MEMBERS: Spans<Member> = Spans::new();
@@ -100,7 +100,7 @@ impl<'a, W: Watcher> View<'a, W> {
     pub(crate) fn names_of(&self, space: Space, ids: &[Id]) -> Vec<(Id, &'a str)> {
         let names = &self.index.catalog.names[space as usize];
         let named = ids.iter().enumerate().map(|(index, id)| {
-            ids.get(index + 16).inspect(|ahead| names.prefetch_key(**ahead));
+            ids.get(index + AHEAD).inspect(|ahead| names.prefetch_key(**ahead));
             (*id, self.name_of(space, *id))
         });
         named.collect()
@@ -220,10 +220,15 @@ impl<'a, W: Watcher> View<'a, W> {
         self.index.directory.parents.get(id as usize / 32).is_some_and(|bits| bits >> (id % 32) & 1 == 1)
     }
 
-    /// Starts fetching what reading a record will need.
+    /// The ids, each record's versions being fetched a little before its turn.
     #[inline]
-    pub(crate) fn prefetch_record(&self, id: Id) {
-        self.index.catalog.records.get(id as usize).inspect(|timeline| timeline.prefetch(self.moment.position));
+    pub(crate) fn records_ahead(&self, ids: &[Id]) -> impl Iterator<Item = Id> {
+        let timeline = |index: usize| self.index.catalog.records.get(*ids.get(index)? as usize);
+        ids.iter().enumerate().map(move |(index, id)| {
+            timeline(index + AHEAD).inspect(|timeline| prefetch_item(*timeline));
+            timeline(index + AHEAD / 2).inspect(|timeline| timeline.prefetch(self.moment.position));
+            *id
+        })
     }
 
     pub(crate) fn record_versions(&self, id: Id) -> impl Iterator<Item = &'a Record> + use<'a, W> {
@@ -258,6 +263,14 @@ impl<'a, W: Watcher> View<'a, W> {
     #[inline]
     pub(crate) fn in_bucket(self, bucket: Bucket) -> impl Iterator<Item = Id> + use<'a, W> {
         self.rows(self.index.directory.buckets.get(&bucket).unwrap_or(&NO_MEMBERS)).map(|member| member.id)
+    }
+
+    /// Adds the records of many buckets, fetching each bucket a little ahead.
+    pub(crate) fn add_filed(&self, buckets: impl Iterator<Item = Bucket>, found: &mut Vec<Id>) {
+        for run in buckets.collect::<Vec<_>>().chunks(2 * AHEAD) {
+            self.index.prefetch_buckets(run);
+            run.iter().for_each(|bucket| self.in_bucket(*bucket).for_each(|id| found.push(id)));
+        }
     }
 
     #[inline]
@@ -359,6 +372,11 @@ impl<W: Watcher> State for View<'_, W> {
     #[inline]
     fn sibling_buckets(&self, bucket: Bucket) -> impl Iterator<Item = Bucket> {
         self.siblings(bucket)
+    }
+
+    #[inline]
+    fn prefetch_id(&self, space: Space, name: &str) {
+        self.index.catalog.names[space as usize].prefetch_id(name);
     }
 
     #[inline]

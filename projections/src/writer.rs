@@ -122,6 +122,7 @@ impl StateMut for IndexWriter<'_> {
         let position = self.position();
         let [old, new] =
             [self.record(id), record].map(|record| record.map(|record| buckets(self, &record)).unwrap_or_default());
+        self.index.prefetch_buckets(&new);
         for bucket in old.iter().filter(|bucket| !new.contains(bucket)) {
             let since = self.filed_since(id, *bucket);
             self.index.directory.buckets.entry(bucket).0.end((since, id), position);

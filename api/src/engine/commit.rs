@@ -1,14 +1,14 @@
 //! Turns a caller's events into entries: stamps them, validates them against a draft of the indexes, and
 //! moves profiles out of them.
 
-use std::{fmt, sync::Arc};
+use std::{collections::VecDeque, fmt, iter::Fuse, sync::Arc};
 
 use permlog_domain::{
     Entry, Event, Field, Kind, Refusal, Text, Timestamp, Value,
     limits::{MAX_COMMIT_EVENTS, MAX_ID_BYTES, MAX_LINE_BYTES},
     refuse, validate,
 };
-use permlog_projections::{Index, Moment};
+use permlog_projections::{AHEAD, Index, Moment};
 use permlog_store::{Profile, ProfileChange};
 use uuid::Uuid;
 
@@ -74,6 +74,22 @@ pub struct Stamp<'a> {
     pub commit: Uuid,
 }
 
+/// Gives inputs one by one, and has the indexes fetch what the next few will need.
+struct Lookahead {
+    inputs: Fuse<Inputs>,
+    run: VecDeque<Input>,
+}
+
+impl Lookahead {
+    fn next(&mut self, draft: &Index) -> Option<Input> {
+        if self.run.is_empty() {
+            self.run.extend(self.inputs.by_ref().take(AHEAD));
+            draft.prefetch_events(self.run.iter().flat_map(|input| &input.event));
+        }
+        self.run.pop_front()
+    }
+}
+
 /// Applies a commit to `draft` and hands each entry to `keep`. After an error, both are to be thrown away.
 pub fn stage(
     draft: &mut Index,
@@ -92,7 +108,9 @@ pub fn stage(
     let problem =
         |event, place: Place, refusal: Refusal| Problem { event, place: place.to_string(), message: refusal.0 };
     let is_too_large = commit.inputs.size_hint().0 as u64 > MAX_COMMIT_EVENTS;
-    for (Input { place, event }, number) in commit.inputs.zip(1..) {
+    let mut inputs = Lookahead { inputs: commit.inputs.fuse(), run: VecDeque::new() };
+    for number in 1.. {
+        let Some(Input { place, event }) = inputs.next(draft) else { break };
         if is_too_large || number > MAX_COMMIT_EVENTS {
             let refusal = Refusal(format!("a commit holds at most {MAX_COMMIT_EVENTS} events; split the input"));
             problems.push(problem(number, place, refusal));
@@ -245,7 +263,7 @@ mod tests {
     #[test]
     fn a_commit_known_to_be_too_large_is_refused_before_it_is_read() {
         let input = |number| {
-            assert_eq!(number, 0);
+            assert!(number < AHEAD);
             Input { place: Place("event", 1), event: Ok(Event::new(Kind::UserCreated).with(Field::User, "ann")) }
         };
         let commit = Commit::new(Box::new((0..=MAX_COMMIT_EVENTS as usize).map(input)), false);

@@ -1,7 +1,7 @@
 //! Brings indexes up to date from the log, hashing it on the way.
 
 use permlog_domain::Entry;
-use permlog_projections::Index;
+use permlog_projections::{AHEAD, Index};
 use permlog_store::{Block, BlockReader, EventStore, Log, merkle::Tree};
 
 use super::off_thread;
@@ -64,14 +64,18 @@ fn decode(mut tree: Tree, blocks: &[Block], through: u64) -> Result<(Tree, Vec<V
     Ok((tree, decoded))
 }
 
-fn apply(mut index: Index, decoded: Vec<Vec<Entry>>) -> Result<Index> {
-    for mut entry in decoded.into_iter().flatten() {
-        if index.time_of(index.position()).is_some_and(|last| entry.at < last) {
-            return Err(Error::damaged(format!("event {} is earlier than the one before it", entry.position)));
-        }
-        index
-            .apply(&mut entry.event, entry.at)
-            .map_err(|refusal| Error::damaged(format!("event {} is not valid: {refusal}", entry.position)))?;
+fn apply(mut index: Index, mut decoded: Vec<Vec<Entry>>) -> Result<Index> {
+    for run in decoded.iter_mut().flat_map(|entries| entries.chunks_mut(AHEAD)) {
+        index.prefetch_events(run.iter().map(|entry| &entry.event));
+        run.iter_mut().try_for_each(|entry| apply_entry(&mut index, entry))?;
     }
     Ok(index)
+}
+
+fn apply_entry(index: &mut Index, entry: &mut Entry) -> Result<()> {
+    if index.time_of(index.position()).is_some_and(|last| entry.at < last) {
+        return Err(Error::damaged(format!("event {} is earlier than the one before it", entry.position)));
+    }
+    let applied = index.apply(&mut entry.event, entry.at);
+    applied.map_err(|refusal| Error::damaged(format!("event {} is not valid: {refusal}", entry.position)))
 }

@@ -34,7 +34,8 @@ pub struct Timekeeper {
 }
 
 enum Outcome {
-    Ready(Moment),
+    /// The time, and how many events may be seen at most.
+    Ready(Timestamp, Position),
     WaitForCommit,
     /// Only the shared store knows enough: its head, or with `true` its sealed time too. If that does not help, the error stands.
     AskStore(bool, Error),
@@ -66,10 +67,7 @@ impl Timekeeper {
         let limit = asked.position.unwrap_or(end) as Position;
         let time = match asked.time {
             None if asked.position.is_some() => {
-                return Ok(Outcome::Ready(Moment::new(
-                    limit,
-                    self.published.index.time_of(limit).unwrap_or(Timestamp::MIN),
-                )));
+                return Ok(Outcome::Ready(self.published.index.time_of(limit).unwrap_or(Timestamp::MIN), limit));
             }
             Some(date @ When::Date(_)) if date.is_today(asked.zone, self.now(max_staleness.is_some())) => None,
             time => time.map(|time| time.last(asked.zone)),
@@ -86,7 +84,7 @@ impl Timekeeper {
                 None => return Ok(Outcome::WaitForCommit),
             },
         };
-        Ok(Outcome::Ready(self.published.index.moment(time, limit)))
+        Ok(Outcome::Ready(time, limit))
     }
 
     /// A shared store has one clock for all, the database's.
@@ -140,7 +138,13 @@ impl Engine {
         let max_staleness = self.store.is_shared().then_some(self.options.max_staleness);
         let mut timekeeper = lock(&self.timekeeper);
         Ok(match timekeeper.resolve(asked, max_staleness, since)? {
-            Outcome::Ready(moment) => Ok((timekeeper.published.clone(), moment)),
+            Outcome::Ready(time, limit) => {
+                let published = timekeeper.published.clone();
+                // The search waits for memory, which should hold up no other thread.
+                drop(timekeeper);
+                let moment = published.index.moment(time, limit);
+                Ok((published, moment))
+            }
             other => Err(other),
         })
     }

@@ -19,8 +19,8 @@ use crate::{
     tokens::Scope,
 };
 
-/// A batch of checks in a smaller body than this is done sooner than it could be handed to another thread.
-pub const SMALL_BATCH_BYTES: usize = 16 * 1024;
+/// A smaller batch of checks stays on its thread, taking turns with other requests. Each further thread costs memory.
+pub const SMALL_BATCH_BYTES: usize = 256 * 1024;
 const MAX_BATCH_ANSWER_BYTES: usize = 256 * 1024 * 1024;
 
 impl Server {
@@ -112,16 +112,20 @@ struct Batch<'a> {
 pub async fn batch(State(app): State<App>, caller: Checker, body: Text) -> Reply {
     let is_large = body.text.len() > SMALL_BATCH_BYTES;
     aside(is_large, async {
-        let (Batch { questions }, defaults) = (body.parse()?, Defaults::default());
-        app.limit_batch(questions.len())?;
-        let mut questions: Vec<_> = questions.into_iter().map(|raw| Query::parse(raw.get(), &defaults)).collect();
+        let (Batch { questions: texts }, defaults) = (body.parse()?, Defaults::default());
+        app.limit_batch(texts.len())?;
+        let mut questions = Vec::with_capacity(texts.len());
+        for text in texts {
+            questions.push(Query::parse(text.get(), &defaults));
+            tokio::task::coop::consume_budget().await;
+        }
         questions.iter_mut().flatten().try_for_each(|query| app.permit(&caller, query))?;
         let mut out = Vec::with_capacity(80 * questions.len() + 16);
         out.extend_from_slice(b"{\"answers\":[");
-        let has_lists = questions.iter().flatten().any(|query| query.ask != Ask::Check);
+        let is_slow = questions.iter().flatten().any(|query| query.ask != Ask::Check || query.explain || query.names);
         let batching = Batching { caller: &caller.token.name, terminator: b',', max_bytes: MAX_BATCH_ANSWER_BYTES };
         let answering = app.in_time(async { Ok(app.engine.answer_all(&questions, batching, &mut out).await?) });
-        app.count_checks(aside(has_lists && !is_large, answering).await?.decided);
+        app.count_checks(aside(is_slow && !is_large, answering).await?.decided);
         out.pop_if(|last| *last == b',');
         out.extend_from_slice(b"]}");
         Ok(json_bytes(out))

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use permlog_domain::{Refusal, Text, refuse, write_json_string};
+use permlog_projections::AHEAD;
 
 use super::{Answer, Ask, Query};
 use crate::{AsOf, Result, View, engine::Engine, journal};
@@ -56,7 +57,12 @@ impl Engine {
         out: &mut Vec<u8>,
     ) -> Result<Tally> {
         let (mut decisions, mut tally, mut last) = (Vec::new(), Tally::default(), LastView::default());
-        for question in questions {
+        for (index, question) in questions.iter().enumerate() {
+            tokio::task::coop::consume_budget().await;
+            if index % AHEAD == 0 {
+                let run = questions[index..].iter().take(AHEAD).flatten();
+                self.published().index.prefetch_checks(run.map(|query| (&*query.user, &*query.resource)));
+            }
             let outcome = async {
                 let query = question.as_ref().map_err(Refusal::clone)?;
                 if out.len() > batching.max_bytes {

@@ -56,25 +56,40 @@ pub(crate) fn prefetched(ids: &[Id], prefetch: impl Fn(Id)) -> impl Iterator<Ite
 /// The ids with their names, in the order of the names' bytes.
 pub fn by_name<'a>(view: &View<'a>, space: Space, ids: &[Id]) -> impl Iterator<Item = (Id, &'a str)> + use<'a> {
     let named: Vec<(Id, &str)> = view.names_of(space, ids);
-    let mut shared = named.first().map_or(&[][..], |(_, name)| name.as_bytes());
-    for (_, name) in &named {
-        while !name.as_bytes().starts_with(shared) {
-            shared = &shared[..shared.len() - 1];
-        }
-    }
+    let shared = shared_length(&named);
     // Each sorts as one number: as many bytes after the shared prefix as leave room for its index. They settle
     // nearly every comparison.
     let index_mask = named.len().next_power_of_two() as u64 - 1;
-    let key = |((_, name), index): (&(Id, &str), u64)| {
-        let rest = &name.as_bytes()[shared.len()..];
-        (0..8).fold(0, |key, place| key << 8 | u64::from(rest.get(place).copied().unwrap_or(0))) & !index_mask | index
-    };
+    let key = |((_, name), index): (&(Id, &str), u64)| word_at(name, shared) & !index_mask | index;
     let mut keys: Vec<u64> = named.iter().zip(0..).map(key).collect();
     keys.sort_unstable();
     for tied in keys.chunk_by_mut(|a, b| a ^ b <= index_mask).filter(|tied| tied.len() > 1) {
         tied.sort_unstable_by_key(|key| named[(key & index_mask) as usize].1);
     }
     keys.into_iter().map(move |key| named[(key & index_mask) as usize])
+}
+
+/// How many bytes all the names begin with.
+fn shared_length(named: &[(Id, &str)]) -> usize {
+    let first = named.first().map_or("", |(_, name)| name);
+    let mut differences = (0..first.len()).step_by(8).map(|start| {
+        let word = word_at(first, start);
+        (start, named.iter().fold(0, |differing, (_, name)| differing | (word_at(name, start) ^ word)))
+    });
+    let found = differences.find(|(_, differing)| *differing != 0);
+    found.map_or(first.len(), |(start, differing)| start + differing.leading_zeros() as usize / 8)
+}
+
+/// Eight bytes from `start` as a number that sorts as they do, with zeros past the name's end.
+#[inline(always)]
+fn word_at(name: &str, start: usize) -> u64 {
+    let bytes = &name.as_bytes()[..name.len().min(start + 8)];
+    let missing = (start + 8 - bytes.len()) as u32;
+    let last = bytes.last_chunk().map_or_else(
+        || bytes.iter().fold(0, |word, byte| word << 8 | u64::from(*byte)),
+        |last| u64::from_be_bytes(*last),
+    );
+    last.unbounded_shl(8 * missing)
 }
 
 #[cfg(test)]
@@ -89,8 +104,8 @@ mod tests {
         #![proptest_config(ProptestConfig { cases: 32, rng_seed: RngSeed::Fixed(2), ..ProptestConfig::default() })]
 
         #[test]
-        fn names_sort_by_their_bytes(names in prop::collection::hash_set("u(aaaaaa|é)?[a-cé]{0,6}", 0..400)) {
-            let (mut index, mut names) = (Index::default(), Vec::from_iter(names));
+        fn names_sort_by_their_bytes(names in prop::collection::hash_set("(aaaaaa|é)?[a-cé]{0,6}", 0..400), prefix in "u[a-c]{0,18}") {
+            let (mut index, mut names) = (Index::default(), Vec::from_iter(names.iter().map(|name| format!("{prefix}{name}"))));
             for name in &names {
                 index.apply(&mut Event::new(Kind::UserCreated).with(Field::User, name.as_str()), Timestamp::MIN).unwrap();
             }

@@ -80,9 +80,7 @@ pub fn actions<'a>(view: &View<'a>, user: &str, resource: &str, organization: Op
 /// The records or capabilities that a standing allows, by ascending id.
 pub fn allowed_members(view: &View<'_>, class: Class, standing: &Standing) -> Vec<Id> {
     let Candidates { mut certain, possible } = candidate_members(view, class, standing);
-    certain.extend(
-        prefetched(&distinct(possible), |id| view.prefetch_record(id)).filter(|id| standing.allows_member(view, *id)),
-    );
+    certain.extend(view.records_ahead(&distinct(possible)).filter(|id| standing.allows_member(view, *id)));
     distinct(certain)
 }
 

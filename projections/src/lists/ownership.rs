@@ -2,7 +2,7 @@
 
 use permlog_domain::{
     AccessLevel, Id, IdSet, OwnerKind, Record, Relation, Slot, Space, State,
-    filing::{Bucket, filed_under},
+    filing::Bucket,
     groups::units_below,
     models::ownership::{Standing, TypeOptions, seats},
 };
@@ -50,7 +50,9 @@ fn owners(view: &View<'_, impl Watcher>, standing: &Standing, organization: Id) 
     }
     let mut users =
         distinct(units.iter().flat_map(|unit| view.holders(Relation::Assignment, unit, |_| true)).collect());
-    users.retain(|user| *user != standing.user && view.link(Relation::Membership, *user, organization, 0).is_some());
+    let is_member = |user: &Id| view.link(Relation::Membership, *user, organization, 0).is_some();
+    let others = prefetched(&users, |user| view.prefetch_links(Relation::Membership, user));
+    users = others.filter(|user| *user != standing.user && is_member(user)).collect();
     users.push(standing.user);
     users
 }
@@ -63,10 +65,8 @@ pub fn records(view: &View<'_, impl Watcher>, type_id: Id, standing: &Standing, 
     for (organization, owners) in within {
         let bucket = Bucket::placement(type_id, Slot(organization), Slot::EMPTY);
         match owners {
-            None => found.certain.extend(filed_under(view, bucket)),
-            Some(owners) => {
-                owners.into_iter().for_each(|owner| found.certain.extend(view.filed(bucket.sibling(owner))))
-            }
+            None => view.add_filed(view.sibling_buckets(bucket), &mut found.certain),
+            Some(owners) => view.add_filed(owners.into_iter().map(|owner| bucket.sibling(owner)), &mut found.certain),
         }
     }
 }

@@ -7,7 +7,7 @@ use permlog_domain::{
     models::owning_groups::{Standing, governing_level, rules_of},
 };
 
-use super::{Candidates, descendants, everybody, group_members};
+use super::{Candidates, descendants, distinct, everybody, group_members};
 use crate::{View, view::Watcher};
 
 pub fn records(view: &View<'_, impl Watcher>, type_id: Id, standing: &Standing, found: &mut Candidates) {
@@ -21,43 +21,72 @@ pub fn records(view: &View<'_, impl Watcher>, type_id: Id, standing: &Standing, 
             descendants(view, deletable, type_id, &IdSet::default(), &mut found.certain);
         }
         action::BROWSE => {
-            // The level is the parent's, so any record may be under one as wide as `deep`, or under a global one.
-            admitted(view, type_id, standing, |levels| levels.browse.max(GroupLevel::Deep), &mut found.possible);
+            browsable_by_own_fields(view, type_id, standing, found);
             let buckets = related_types().flat_map(|other| view.sibling_buckets(Bucket::levels(other, 0)));
-            let open = buckets.filter(|bucket| GroupLevels::unpack(bucket.key).browse == GroupLevel::Global);
-            for parent in open.flat_map(|bucket| view.filed(bucket)) {
-                found.certain.extend(view.filed(Bucket::children(parent, type_id)));
-            }
+            let open = buckets.filter(is_open);
+            let parents = open.flat_map(|bucket| view.filed(bucket)).filter(|id| view.may_be_parent(*id));
+            view.add_filed(parents.map(|parent| Bucket::children(parent, type_id)), &mut found.certain);
         }
         _ => admitted(view, type_id, standing, |levels| levels.update, &mut found.certain),
     }
 }
 
+/// The level is the parent's, so a record's buckets tell only the least level that would admit the user.
+fn browsable_by_own_fields(view: &View<'_, impl Watcher>, type_id: Id, standing: &Standing, found: &mut Candidates) {
+    let all: Vec<Bucket> = view.sibling_buckets(Bucket::levels(type_id, 0)).collect();
+    let [basic, deep] =
+        [GroupLevel::Basic, GroupLevel::Deep].map(|level| standing.reach(view, level, rules_of(view, type_id)));
+    let of_group = |group| all.iter().map(move |bucket| Bucket::owning_group(type_id, group, bucket.key));
+    let by_least_level: [(GroupLevel, Vec<Bucket>); 4] = [
+        (
+            GroupLevel::Private,
+            all.iter().map(|bucket| Bucket::owning_user(type_id, standing.user, bucket.key)).collect(),
+        ),
+        (GroupLevel::Basic, basic.iter().flat_map(of_group).collect()),
+        (GroupLevel::Deep, deep.iter().filter(|group| !basic.contains(*group)).flat_map(of_group).collect()),
+        (GroupLevel::Global, all.iter().copied().filter(is_open).collect()),
+    ];
+    for (least, buckets) in by_least_level {
+        let mut ids = Vec::new();
+        view.add_filed(buckets.into_iter(), &mut ids);
+        if !view.is_exact() {
+            found.possible.append(&mut ids);
+        }
+        let level = |id| Some(governing_level(view, action::BROWSE, id, &view.record(id)?).1);
+        found.certain.extend(view.records_ahead(&distinct(ids)).filter(|id| level(*id) >= Some(least)));
+    }
+}
+
+fn is_open(by_levels: &Bucket) -> bool {
+    GroupLevels::unpack(by_levels.key).browse == GroupLevel::Global
+}
+
 /// Adds the records of a type whose chosen level admits the user.
 fn admitted(
-    view: &impl State,
+    view: &View<'_, impl Watcher>,
     type_id: Id,
     standing: &Standing,
     chosen: impl Fn(GroupLevels) -> GroupLevel,
     found: &mut Vec<Id>,
 ) {
     let rules = rules_of(view, type_id);
-    let (mut basic, mut deep) = (None, None);
+    let (mut basic, mut deep, mut buckets) = (None, None, Vec::new());
     for bucket in view.sibling_buckets(Bucket::levels(type_id, 0)) {
         let level = chosen(GroupLevels::unpack(bucket.key));
         let groups: &[Id] = match level {
             GroupLevel::None => continue,
             GroupLevel::Global => {
-                found.extend(view.filed(bucket));
+                buckets.push(bucket);
                 continue;
             }
             GroupLevel::Private => &[],
             GroupLevel::Basic => basic.get_or_insert_with(|| standing.reach(view, level, rules)).as_slice(),
             GroupLevel::Deep => deep.get_or_insert_with(|| standing.reach(view, level, rules)).as_slice(),
         };
-        found.extend(view.filed(Bucket::owning_user(type_id, standing.user, bucket.key)));
-        groups.iter().for_each(|group| found.extend(view.filed(Bucket::owning_group(type_id, *group, bucket.key))));
+        buckets.push(Bucket::owning_user(type_id, standing.user, bucket.key));
+        buckets.extend(groups.iter().map(|group| Bucket::owning_group(type_id, *group, bucket.key)));
     }
+    view.add_filed(buckets.into_iter(), found);
 }
 
 pub fn users(view: &View<'_, impl Watcher>, action: Id, id: Id, record: &Record) -> Vec<Id> {

@@ -8,6 +8,7 @@ use std::{
 
 use foldhash::fast::RandomState;
 use permlog_domain::Id;
+use smallvec::SmallVec;
 
 use super::{Paged, Persist, Reader, SnapshotError, Writer, persist_fields, prefetch_item};
 
@@ -46,7 +47,28 @@ impl<K: Clone + Hash> Interner<K> {
     where
         K: Borrow<Q>,
     {
-        self.probe(self.hash(key), key).ok()
+        self.probe(self.hash(key), |stored| stored.borrow() == key).ok()
+    }
+
+    #[inline]
+    pub fn prefetch_id<Q: Hash + ?Sized>(&self, key: &Q) {
+        self.prefetch_slot(self.hash(key));
+    }
+
+    /// The ids that these keys probably have, for fetching ahead: only hashes are compared.
+    #[inline]
+    pub fn likely_ids<'q, Q: Hash + ?Sized + 'q>(&self, keys: impl Iterator<Item = &'q Q>) -> SmallVec<[Id; 32]> {
+        let mut found = SmallVec::new();
+        keys.for_each(|key| found.push(self.hash(key)));
+        found.iter().for_each(|hash| self.prefetch_slot(*hash));
+        found.retain(|hash| self.probe(*hash, |_| true).inspect(|id| *hash = *id).is_ok());
+        found.iter().for_each(|id| self.prefetch_key(*id));
+        found
+    }
+
+    #[inline]
+    fn prefetch_slot(&self, hash: u32) {
+        self.slots.get(hash as usize & self.slots.len().wrapping_sub(1)).inspect(|slot| prefetch_item(*slot));
     }
 
     pub fn intern<Q: Hash + Eq + ?Sized>(&mut self, key: &Q, own: impl FnOnce(&Q) -> K) -> Id
@@ -58,7 +80,7 @@ impl<K: Clone + Hash> Interner<K> {
             self.slots = table(self.keys.len() + 1, taken);
         }
         let hash = self.hash(key);
-        self.probe(hash, key).unwrap_or_else(|free| {
+        self.probe(hash, |stored| stored.borrow() == key).unwrap_or_else(|free| {
             self.keys.push(own(key));
             *self.slots.reach(free, || [0, 0]) = [hash, self.len()];
             self.len() - 1
@@ -72,14 +94,11 @@ impl<K: Clone + Hash> Interner<K> {
 
     /// The key's id, or the free slot where it belongs.
     #[inline]
-    fn probe<Q: Eq + ?Sized>(&self, hash: u32, key: &Q) -> Result<Id, usize>
-    where
-        K: Borrow<Q>,
-    {
+    fn probe(&self, hash: u32, is_key: impl Fn(&K) -> bool) -> Result<Id, usize> {
         let mask = self.slots.len().wrapping_sub(1);
         let mut slot = hash as usize & mask;
         while let Some(&[stored, id @ 1..=u32::MAX]) = self.slots.get(slot) {
-            if stored == hash && self.key(id - 1).is_some_and(|stored| stored.borrow() == key) {
+            if stored == hash && self.key(id - 1).is_some_and(&is_key) {
                 return Ok(id - 1);
             }
             slot = (slot + 1) & mask;
@@ -138,6 +157,17 @@ impl<K: Copy + Hash + Eq, V: Clone + Default> Map<K, V> {
     #[inline]
     pub fn get(&self, key: &K) -> Option<&V> {
         self.values.get(self.keys.id(key)? as usize)
+    }
+
+    /// The values that these keys probably have, for fetching ahead.
+    #[inline]
+    pub fn likely_values(&self, keys: &[K]) -> SmallVec<[&V; 32]> {
+        let mut values = SmallVec::new();
+        for value in self.keys.likely_ids(keys.iter()).iter().filter_map(|id| self.values.get(*id as usize)) {
+            prefetch_item(value);
+            values.push(value);
+        }
+        values
     }
 
     /// The key's value, and whether the key is new.

@@ -32,7 +32,7 @@ fn prefetch<T>(items: &[T]) {
 }
 
 #[inline]
-fn prefetch_item<T>(item: &T) {
+pub fn prefetch_item<T>(item: &T) {
     cfg_select! {
         target_feature = "sse" => { safe_arch::prefetch_t0(item) }
         _ => { let _ = item; }

@@ -9,8 +9,9 @@ use ecow::EcoVec;
 
 use super::{Persist, Reader, SnapshotError, Writer};
 
-/// Items per page: what a write to a shared array copies.
-pub const PAGE: usize = 1024;
+/// Items per page: what a write to a shared array copies. With a power of two, a page and its header would just
+/// overflow one of the allocator's sizes, and waste a fifth of the next.
+pub const PAGE: usize = 1008;
 
 #[derive(Clone, Debug)]
 pub struct Paged<T> {
@@ -99,15 +100,19 @@ impl<T: Clone> Paged<T> {
         self.range(0..self.len())
     }
 
-    /// The first index in `range` for which `is_before` is false.
+    /// The first index in `range` for which `is_before` is false. Each round reads several items, and waits for memory
+    /// once, where a binary search would wait for each.
     #[inline]
     pub fn partition_point(&self, range: Range<usize>, is_before: impl Fn(&T) -> bool) -> usize {
-        let (mut low, mut high) = (range.start, range.end);
-        while high - low > self.run(low).len() {
-            let middle = low + (high - low) / 2;
-            if self.get(middle).is_some_and(&is_before) { low = middle + 1 } else { high = middle }
+        const PARTS: usize = 8;
+        let (mut low, mut length) = (range.start, range.len());
+        while length > 0 {
+            let part = length.div_ceil(PARTS);
+            let lasts = (1..=PARTS).map(|number| low + number * part - 1);
+            let passed = lasts.filter(|last| *last < range.end && self.get(*last).is_some_and(&is_before)).count();
+            (low, length) = (low + passed * part, part - 1);
         }
-        low + self.run(low)[..high - low].partition_point(is_before)
+        low
     }
 
     pub fn from_slice(items: &[T]) -> Self {
@@ -193,8 +198,11 @@ mod tests {
     fn ranges_and_searches_cross_pages() {
         let array = Paged::from_slice(&(0..3072).collect::<Vec<usize>>());
         assert!(array.range(1000..2100).copied().eq(1000..2100));
-        for wanted in [0, 1, 1023, 1024, 2047, 3071, 3072] {
-            assert_eq!(array.partition_point(0..3072, |n| *n < wanted), wanted);
+        for range in [0..3072, 5..5, 5..6, 1000..1009, 1000..1065, 7..2050] {
+            for wanted in 0..=3072 {
+                let found = array.partition_point(range.clone(), |n| *n < wanted);
+                assert_eq!(found, wanted.clamp(range.start, range.end));
+            }
         }
     }
 }

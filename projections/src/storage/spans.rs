@@ -12,7 +12,7 @@ use permlog_domain::{Id, Link, Position};
 use super::{
     Paged,
     paged::{Items, push_thriftily},
-    persist_fields, persist_plain, persist_short_or_long, prefetch,
+    persist_fields, persist_plain, persist_short_or_long, prefetch, prefetch_item,
 };
 
 /// The end of a row that has not ended.
@@ -185,11 +185,12 @@ impl<T: Row> Spans<T> {
         During { rows: self.around(first, last), run: &[], wanted: 0, first, last, keep }
     }
 
-    /// Starts fetching the rows of a short set.
+    /// Starts fetching the rows of a short set, or the way to those of a long one.
     #[inline]
     pub fn prefetch(&self) {
-        if let Self::Short(rows) = self {
-            prefetch(rows);
+        match self {
+            Self::Short(rows) => prefetch(rows),
+            Self::Long(generations) => prefetch_item(&**generations),
         }
     }
 

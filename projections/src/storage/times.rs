@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 use ecow::EcoVec;
 use permlog_domain::{Position, Timestamp};
 
-use super::{Paged, persist_fields, persist_plain, prefetch_item};
+use super::{Paged, persist_fields, persist_plain, prefetch, prefetch_item};
 
 /// Two cache lines of times. It divides the page size, so a group never straddles pages.
 const GROUP: usize = 16;
@@ -63,6 +63,7 @@ impl Times {
         }
         let is_reached = |earlier: &Micros| { earlier.0 } <= time.micros();
         let Some(group) = self.top.partition_point(is_reached).checked_sub(1) else { return 0 };
+        self.prefetch_by_estimate(group, time);
         let count_in = |level: &Paged<Micros>, group: usize| {
             let run = level.run(group * GROUP);
             group * GROUP
@@ -71,6 +72,15 @@ impl Times {
                     .map_or_else(|| run.partition_point(is_reached), |all| count_reached(all, time.micros()))
         };
         count_in(&self.all, count_in(&self.middle, group) - 1) as Position
+    }
+
+    /// Where events came at an even pace, this fetches the right group of `all` while `middle` is still awaited.
+    #[inline(always)]
+    fn prefetch_by_estimate(&self, group: usize, time: Timestamp) {
+        let Some(&[Micros(first), Micros(next)]) = self.top.get(group..group + 2) else { return };
+        let share = (time.micros() - first) as f32 / (next - first) as f32;
+        let estimate = group * GROUP * GROUP + (share * (GROUP * GROUP) as f32) as usize;
+        prefetch(self.all.run_in(estimate / GROUP * GROUP..estimate / GROUP * GROUP + GROUP));
     }
 }
 

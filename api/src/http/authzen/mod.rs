@@ -119,6 +119,7 @@ pub async fn evaluations(State(app): State<App>, caller: Checker, JsonText(body)
         let mut evaluator = Evaluator::new(&app, items.len());
         evaluator.out.extend_from_slice(b"{\"evaluations\":[");
         for parts in items {
+            tokio::task::coop::consume_budget().await;
             let allowed = match evaluator.evaluate(parts).await {
                 Ok(allowed) => allowed,
                 Err(error) if error.kind() == crate::ErrorKind::Invalid => {
