@@ -4,6 +4,7 @@
 //! length (40), and `PERMLOG_TEST_SEED` picks other ones.
 
 mod answers;
+mod likeness;
 mod reports;
 
 use permlog_tests::{
