@@ -73,17 +73,21 @@ fn a_kill_at_any_system_call_of_an_erasure_leaves_it_undone_or_finished_on_openi
     let (mut points, others): (Vec<_>, Vec<_>) =
         Point::all_of(&original, &events).into_iter().partition(|point| point.path.is_none());
     points.extend(sample(others, 2));
-    let mut finished_on_opening = 0;
-    for point in points {
+    let is_finished_on_opening = |tool: &dyn Fn(&Cli) -> String| {
         let cli = original.duplicate();
-        let run = cli.append_under(&point.tool(&cli, "signal=KILL", false), &events);
+        let tool = tool(&cli);
+        let run = cli.append_under(&tool, &events);
         let was_on_disk = !holders(&cli, NAME).is_empty();
-        assert!(!(was_on_disk && run.stdout.starts_with("Stored")), "{point:?}");
+        assert!(!(was_on_disk && run.stdout.starts_with("Stored")), "{tool}");
         let is_erased = cli.run("verify").ok().stdout.contains("log: 6 events");
-        assert_eq!(holders(&cli, NAME).is_empty(), is_erased, "{point:?}");
-        finished_on_opening += usize::from(was_on_disk && is_erased);
+        assert_eq!(holders(&cli, NAME).is_empty(), is_erased, "{tool}");
+        was_on_disk && is_erased
+    };
+    for point in points {
+        is_finished_on_opening(&|cli| point.tool(cli, "signal=KILL", false));
     }
-    assert!(finished_on_opening > 0);
+    // Those points count a thread's calls, which vary. This one is sure to fall between the commit and the erasure.
+    assert!(is_finished_on_opening(&|cli| injector(cli, "/^rename", Some("store/profiles"), "signal=KILL")));
 }
 
 #[test]
