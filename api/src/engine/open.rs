@@ -129,7 +129,8 @@ fn is_mistyped_url(text: &str) -> bool {
 /// `HOST:PORT` with or without a path, or a server's URL with a slash or colon missing.
 fn is_address(text: &str) -> bool {
     let start = text.split('/').next().unwrap_or_default();
-    let has_port = start.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
+    // Folders are often named after a time of day, whose minutes and seconds are under 80.
+    let has_port = start.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok_and(|port| port >= 80));
     has_port || ["http:", "https:", "http//", "https//"].iter().any(|scheme| text.starts_with(scheme))
 }
 

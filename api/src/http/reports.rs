@@ -5,6 +5,7 @@ use axum::{
     http::{HeaderValue, StatusCode, header},
 };
 use serde_json::json;
+use sha2::{Digest, Sha256};
 use utoipa::{
     IntoParams, PartialSchema,
     openapi::path::{self, ParameterBuilder, ParameterIn},
@@ -168,8 +169,8 @@ pub async fn manifest(State(app): State<App>, caller: Auditor, name: Segment, Pa
 
 /// Give a page of a report
 ///
-/// For the next page, send `cursor` and at most `limit`. Without a cursor, `offset` passes over rows, and an `export-…`
-/// is noted in the journal.
+/// For the next page, send `cursor`, alone or with the same parameters. Without a cursor, `offset` passes over rows, and
+/// an `export-…` is noted in the journal.
 #[utoipa::path(get, path = "/v1/reports/{report}/page", tag = "reports", security(("token" = ["audit"])),
     params(OfAnyReport, ("limit" = Option<u64>, Query, nullable = false), ("offset" = Option<u64>, Query, nullable = false), ("cursor" = Option<String>, Query, nullable = false)),
     responses((status = 200, description = "The page", body = schema::Rows)))]
@@ -193,36 +194,53 @@ pub async fn decisions(State(app): State<App>, caller: Auditor, Parameters(pairs
     page_of(Kind::Decisions, app, caller, pairs).await
 }
 
-/// The parameters, and the rows to pass over.
-type Cursor = (Vec<(String, String)>, u64);
+type Named = Vec<(String, String)>;
+/// The pinned parameters, the rows to pass over, and a digest of what the first page was asked with.
+type Cursor = (Named, u64, String);
 
-/// It is sealed, so that no export can be begun with a cursor, past the journal.
-fn read_cursor(kind: Kind, caller: &Bearer, cursor: &str) -> Result<(Report, u64)> {
-    let cursor =
-        cursor::unseal(caller, kind.name(), cursor).and_then(|bytes| serde_json::from_slice::<Cursor>(&bytes).ok());
-    let (pairs, offset) = cursor.ok_or_else(|| {
-        Error::invalid("this cursor is not from this report and token; send the next_cursor of the page before")
-    })?;
-    Ok((described(kind, pairs, [])?.0, offset))
+/// `None` if there is nothing but `cursor` and `limit`.
+fn digest_of_parameters(pairs: &Named) -> Option<String> {
+    let mut given: Vec<_> = pairs.iter().filter(|(name, _)| name != "cursor" && name != "limit").collect();
+    given.sort();
+    (!given.is_empty()).then(|| hex::encode(&Sha256::digest(json!(given).to_string())[..12]))
 }
 
-fn next_cursor(caller: &Bearer, mut report: Report, mut offset: u64, last_number: Option<u64>) -> Result<String> {
+/// It is sealed, so that no export can be begun with a cursor, past the journal.
+fn read_cursor(kind: Kind, caller: &Bearer, cursor: &str, given: Option<String>) -> Result<(Report, u64, String)> {
+    let cursor =
+        cursor::unseal(caller, kind.name(), cursor).and_then(|bytes| serde_json::from_slice::<Cursor>(&bytes).ok());
+    let (pairs, offset, first) = cursor.ok_or_else(|| {
+        Error::invalid("this cursor is not from this report and token; send the next_cursor of the page before")
+    })?;
+    if given.is_some_and(|given| given != first) {
+        return Err(Error::invalid(
+            "these parameters differ from the first page's, so they cannot go with its cursor; repeat those, or send \
+             only cursor and limit",
+        ));
+    }
+    Ok((described(kind, pairs, [])?.0, offset, first))
+}
+
+fn next_cursor(
+    caller: &Bearer,
+    (mut report, mut offset, first): (Report, u64, String),
+    last_number: Option<u64>,
+) -> Result<String> {
     // A log goes on from a position, without reading the earlier pages again.
     if let (Kind::Log | Kind::Decisions, Some(last)) = (report.kind, last_number) {
         report.set(if report.is(Parameter::NewestFirst) { "before" } else { "after" }, &last.to_string())?;
         offset = 0;
     }
-    Ok(cursor::seal(caller, report.kind.name(), json!((report.named_parameters(), offset)).to_string().as_bytes()))
+    Ok(cursor::seal(
+        caller,
+        report.kind.name(),
+        json!((report.named_parameters(), offset, first)).to_string().as_bytes(),
+    ))
 }
 
-async fn page_of(kind: Kind, app: App, caller: Auditor, pairs: Vec<(String, String)>) -> Reply {
+async fn page_of(kind: Kind, app: App, caller: Auditor, pairs: Named) -> Reply {
     let has_cursor = pairs.iter().any(|(name, _)| name == "cursor");
-    if let Some((name, _)) = pairs.iter().find(|(name, _)| has_cursor && name != "cursor" && name != "limit") {
-        return Err(Problem::bad_request(format!(
-            "a cursor holds the report's parameters and its place, so {} cannot go with it; send cursor and at most limit",
-            permlog_domain::quoted(name)
-        )));
-    }
+    let given = digest_of_parameters(&pairs);
     let (report, [limit, skipped, cursor]) = described(kind, pairs, ["limit", "offset", "cursor"])?;
     let skipped = skipped.map_or(Ok(0), |skipped| skipped.parse::<u64>());
     let skipped = skipped.map_err(|_| Problem::bad_request("offset must be a whole number from 0"))?;
@@ -231,7 +249,10 @@ async fn page_of(kind: Kind, app: App, caller: Auditor, pairs: Vec<(String, Stri
     });
     let limit =
         limit.ok_or_else(|| Problem::bad_request(format!("limit must be a whole number from 1 to {MAX_PAGE_ROWS}")))?;
-    let (report, offset) = cursor.map_or(Ok((report, skipped)), |cursor| read_cursor(kind, &caller, &cursor))?;
+    let (report, offset, first) = match cursor {
+        Some(cursor) => read_cursor(kind, &caller, &cursor, given)?,
+        None => (report, skipped, given.unwrap_or_default()),
+    };
     let (report, end) = (pinned(&app, report).await?, offset.saturating_add(limit));
     let bearer = caller.0.clone();
     let page = app.long(&caller, move |service| {
@@ -252,8 +273,11 @@ async fn page_of(kind: Kind, app: App, caller: Auditor, pairs: Vec<(String, Stri
             }
             Ok(())
         });
-        let next =
-            if seen > end { Some(next_cursor(&bearer, report, end, last_number)?) } else { outcome.map(|()| None)? };
+        let next = if seen > end {
+            Some(next_cursor(&bearer, (report, end, first), last_number)?)
+        } else {
+            outcome.map(|()| None)?
+        };
         out.pop_if(|last| *last == b',');
         out.extend_from_slice(format!("],\"next_cursor\":{}}}", json!(next)).as_bytes());
         Ok(out)

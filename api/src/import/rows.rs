@@ -56,8 +56,11 @@ pub fn read_events(source: Source, options: &ReadOptions, zone: Zone, progress: 
 
 /// Refuses events above the header, or on a sheet without one.
 fn check_nothing_is_passed_over(table: &Table) -> Result<(), Refusal> {
-    let is_event = |cell: &Cell| kind(cell).is_ok();
-    if let Some(row) = table.titles.iter().find(|row| row.cells.iter().flatten().any(is_event)) {
+    // A name alone in its row is a title, or an item of a drop-down list.
+    let holds_event = |cells: &Vec<Cell>| {
+        cells.iter().any(|cell| kind(cell).is_ok()) && cells.iter().filter(|cell| !cell.is_empty()).count() > 1
+    };
+    if let Some(row) = table.titles.iter().find(|row| row.cells.as_ref().is_ok_and(holds_event)) {
         refuse!(
             "{}: row {} holds an event, but the header is below it in row {}; move the header to the top",
             table.name,
@@ -65,9 +68,6 @@ fn check_nothing_is_passed_over(table: &Table) -> Result<(), Refusal> {
             table.header.row
         );
     }
-    // A name alone in its row is an item of a drop-down list.
-    let holds_event =
-        |cells: &Vec<Cell>| cells.iter().any(is_event) && cells.iter().filter(|cell| !cell.is_empty()).count() > 1;
     for (sheet, rows) in &table.unread_sheets {
         if let Some(row) = rows.iter().find(|row| row.cells.as_ref().is_ok_and(holds_event)) {
             refuse!(

@@ -1,7 +1,10 @@
 //! Who held what: over a period, at a moment, and as the list of grants behind it.
 
-use permlog_domain::{Position, Question, Space, StepKind};
-use permlog_projections::history::{Cause, Span, access_at, spans};
+use permlog_domain::{Class, Position, Question, Space, Standing, State, StepKind, Target, Timestamp};
+use permlog_projections::{
+    Moment,
+    history::{Access, Cause, Period, Span, access_at, spans},
+};
 
 use super::{
     Cell, Column, Parameter, Sink,
@@ -58,6 +61,28 @@ pub const ACCESS: &[Column] = columns![
 ];
 pub const BRIEF_COLUMNS: usize = 5;
 
+/// The latest event that an access rests on. The grant that began it may have been replaced since, by somebody else
+/// and without approval.
+fn latest_basis(
+    period: &Period<'_>,
+    access: Access,
+    (since, began): (Timestamp, Cause),
+    events_on_path: impl Iterator<Item = Position>,
+) -> Cause {
+    let (index, view) = (period.index, period.index.view(period.last));
+    let is_later = |event: &Position| *event > began.position() && index.time_of(*event) >= Some(since);
+    // A change of the record counts only if the record as it was before would not do.
+    let basis = |event: Position| {
+        let version = index.view(Moment::new(event, since)).record(access.member);
+        if access.class == Class::Capabilities || version.is_none_or(|record| record.since != event) {
+            return Some(event);
+        }
+        let standing = Standing::of(&view, access.user, access.class, access.action, None);
+        view.record_part_since(access.member, |record| standing.allows(&view, &Target::Record(access.member, *record)))
+    };
+    events_on_path.filter(is_later).filter_map(basis).filter(is_later).max().map_or(began, Cause::Event)
+}
+
 pub fn access(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
     let (mut names, mut origins, scope, view) = (frame.names()?, frame.origins(), frame.scope()?, frame.view());
     let progress = |done, total| frame.tell(done, total);
@@ -70,10 +95,8 @@ pub fn access(frame: &Frame<'_>, sink: &mut dyn Sink) -> Result<()> {
         let question = Question { user, action, resource: &resource, organization: None, owner: None };
         let steps = permlog_domain::explain(&view, &question);
         let facts = steps.iter().filter(|step| step.kind == StepKind::Fact || steps.len() == 1);
-        // The grant that began the access may have been replaced since, by somebody else and without approval.
-        let is_later =
-            |event: &Position| *event > began.position() && frame.period.index.time_of(*event) >= Some(since);
-        let cause = facts.clone().filter_map(|step| step.position).filter(is_later).max().map_or(began, Cause::Event);
+        let events = facts.clone().filter_map(|step| step.position);
+        let cause = latest_basis(&frame.period, access, (since, began), events);
         origins.load(cause)?;
         let path = facts.map(|step| step.text.as_str()).collect::<Vec<_>>().join("; ");
         let mut cells = [Cell::Text(&path); ACCESS.len()];

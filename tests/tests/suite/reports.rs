@@ -91,6 +91,25 @@ fn access_is_put_down_to_the_grant_in_force_and_not_to_the_one_it_replaced() {
 }
 
 #[test]
+fn a_change_of_the_record_is_credited_only_if_the_access_needs_it() {
+    let (cli, at) = (Cli::new(), "2025-02-01T00:00:00Z");
+    let level = |action: &str, level: &str| json!({"event": "role_permission_set", "role": "r", "type": "doc", "action": action, "level": level, "at": at});
+    cli.append(&[
+        json!({"event": "organization_created", "organization": "o", "at": at}),
+        json!({"event": "user_created", "user": "a", "at": at}),
+        json!({"event": "user_joined_organization", "user": "a", "organization": "o", "at": at}),
+        json!({"event": "type_defined", "type": "doc", "model": "ownership", "owner": "user", "at": at}),
+        json!({"event": "record_created", "record": "doc:1", "organization": "o", "at": at}),
+        json!({"event": "role_created", "role": "r", "at": at}),
+        level("view", "organization"),
+        level("edit", "user"),
+        json!({"event": "role_granted", "role": "r", "to": "user:a", "actor": "a", "at": at}),
+        json!({"event": "record_updated", "record": "doc:1", "owner": "a", "actor": "m", "approved_by": "cfo"}),
+    ]);
+    assert_eq!(rows(&cli, "report access", &["action", "position", "approved_by"]), ["edit 10 cfo", "view 9 null"]);
+}
+
+#[test]
 fn access_has_its_path_and_entitlements_say_how_each_is_held() {
     let cli = Cli::with_demo();
     let access = rows(

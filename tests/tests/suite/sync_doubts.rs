@@ -12,6 +12,10 @@ fn an_end_date_holds_for_the_organization_of_the_flag() {
     assert_eq!(with_end("2090-01-31")[2], "user_joined_organization acme 2090-02-01T00:00:00.000000Z ann");
     assert_eq!(with_end("2090-01-31"), NOTHING);
     assert_eq!(with_end(""), ["user_joined_organization acme ann"]);
+    for (end, is_noted) in [("2090-01-31", true), ("2020-01-31", true), ("", false)] {
+        let run = cli.pipe("sync - --organization acme --dry-run", format!("User,Role,Expires\nann,temp,{end}\n")).ok();
+        assert_eq!(run.stderr.contains("also ends these users' membership of \"acme\""), is_noted, "{run:?}");
+    }
     assert_eq!(with_end("2020-01-31"), ["user_left_organization acme ann"]);
     assert_eq!(with_end("2020-01-31"), NOTHING);
 }
@@ -49,6 +53,20 @@ fn a_footer_never_becomes_a_user() {
     }
     cli.append(&[json!({"event": "user_created", "user": "total"})]);
     assert_eq!(sync(&cli, "user\nann\ntotal\n", ""), NOTHING);
+}
+
+#[test]
+fn a_record_is_never_taken_for_a_footer() {
+    for (rows, flags) in [
+        ("record,owner\ndoc:1,007\ndoc:Printed brochure,\ndoc:Exported invoices 2024,008\n", ""),
+        ("record\ndoc:1\ndoc:Annual sales report\ndoc:Total\n", ""),
+        ("record,owner,organization\n1,007,acme\nPrinted by us,007,acme\nExported 2024,008,acme\n", "--type doc"),
+    ] {
+        let cli = with_staff();
+        cli.append(&[json!({"event": "type_defined", "type": "doc", "model": "ownership", "owner": "user"})]);
+        let events = sync(&cli, rows, flags);
+        assert_eq!(events.iter().filter(|event| event.starts_with("record_created")).count(), 3, "{rows}: {events:?}");
+    }
 }
 
 #[test]

@@ -264,6 +264,7 @@ fn a_column_is_never_dropped_unasked() {
     appended(CLEAN, "--map until=Expires").fails_with("has only");
     appended(CLEAN.replace("reason", "User"), "").fails_with("both give \"user\"");
     appended("user_created,a\nevent,user\nuser_created,b\n", "").fails_with("move the header to the top");
+    assert_eq!(stored(format!("Role granted\n{CLEAN}"), ""), clean_events());
 }
 
 #[test]

@@ -58,6 +58,15 @@ fn is_remark(line: &Line, key: &Cell) -> bool {
     is_prose && key.form == Form::Plain && line.cells.iter().filter(|cell| !cell.is_blank()).count() == 1
 }
 
+/// Whether a row names a record of a known type, or anything else that the store has.
+fn is_about_the_store(state: &impl State, line: &Line, key: &Cell) -> bool {
+    let spaces = Space::ENTITIES.into_iter().chain([Space::Record, Space::SecurityGroup, Space::Account]);
+    let is_known = |cell: &Cell| spaces.clone().any(|space| state.find(space, &cell.text).is_some());
+    let is_typed = |(name, id): (&str, &str)| id.starts_with(|c| c != ' ') && state.find(Space::Type, name).is_some();
+    key.text.split_once(':').is_some_and(is_typed)
+        || line.cells.iter().any(|cell| cell != key && has_letters(cell) && is_known(cell))
+}
+
 impl Snapshot {
     /// Takes the footer off, and gives a note for each of its rows. An id that the store has is never one.
     pub(super) fn drop_footer(&mut self, state: &impl State, options: &SyncOptions) -> Vec<String> {
@@ -70,8 +79,10 @@ impl Snapshot {
             let typed = options.record_type.as_ref().map(|type_name| format!("{type_name}:{id}"));
             state.find(space, id).or_else(|| state.find(space, &typed?)).is_none()
         };
-        let is_below_table =
-            |line: &&Line| is_new(line) && (is_footer(line, &line.cells[key]) || is_remark(line, &line.cells[key]));
+        let is_below_table = |line: &&Line| {
+            let key = &line.cells[key];
+            (is_footer(line, key) || is_remark(line, key)) && is_new(line) && !is_about_the_store(state, line, key)
+        };
         let rows = self.lines.len() - self.lines.iter().rev().take_while(is_below_table).count();
         // Among ids such as `Ann van Berg`, a few words are one more.
         let has_short_ids = rows > 0 && !self.lines[..rows].iter().any(|line| line.cells[key].text.contains(' '));

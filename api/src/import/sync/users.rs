@@ -49,6 +49,7 @@ pub fn plan(
     let enabled = state.all(Space::User).filter(|user| !has_flag(state, *user, Entity::DISABLED | Entity::ANONYMOUS));
     planner.weigh("disable", disabled, enabled.count(), "users");
     note_outsiders(planner, &people);
+    note_members_cut_short(planner, &people);
     Ok(())
 }
 
@@ -287,6 +288,24 @@ pub fn release_missing_owners(
         }
     }
     Ok(())
+}
+
+/// A date that was meant for one role also ends the membership of `--organization`, and all access that needs it.
+fn note_members_cut_short(planner: &mut Planner<'_>, people: &[Person]) {
+    let (state, Some(name)) = (planner.state, planner.options.organization.as_deref()) else { return };
+    let is_cut_short = |person: &&Person| {
+        let links = held(state, state.find(Space::User, &person.id), &TIES[ORGANIZATIONS]);
+        links.iter().any(|link| link.expiry().is_none() && state.name(Space::Organization, link.object) == name)
+            && person.ties[ORGANIZATIONS].get(name).is_none_or(|listed| listed.until.is_some())
+    };
+    let members = titles(people.iter().filter(is_cut_short).map(|person| &person.id));
+    if !members.is_empty() {
+        planner.plan.notes.push(format!(
+            "the end date also ends these users' membership of {}, which had no end (to keep it, leave out \
+             --organization): {members}",
+            quoted(name)
+        ));
+    }
 }
 
 /// A unit alone gives no access, which surprises those who bring a table of departments.

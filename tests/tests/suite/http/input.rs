@@ -21,9 +21,11 @@ fn parameters_that_would_have_no_effect_are_refused() {
 
     let cursor = served.get("/v1/log?limit=1&user=john&user=lena").is(200).json()["next_cursor"].take();
     let next = format!("/v1/log?cursor={}", cursor.as_str().unwrap());
-    served.get(&format!("{next}&limit=2")).is(200);
+    let second = served.get(&format!("{next}&limit=2")).is(200).json();
+    assert_eq!(served.get(&format!("{next}&user=lena&limit=2&user=john")).is(200).json(), second);
     for path in [
         &format!("{next}&actor=nobody"),
+        &format!("{next}&user=john"),
         &format!("{next}&offset=50"),
         "/v1/profiles?user=john",
         "/v1/keys?journal=true",
@@ -81,8 +83,9 @@ fn an_address_is_not_taken_for_a_new_folder() {
         }
         assert!(!cli.path(name).exists());
     }
-    cli.pipe("--store ./tenant:7 append -", &event).ok();
-    cli.run("--store tenant:7 log").ok();
+    cli.pipe("--store ./tenant:700 append -", &event).ok();
+    cli.run("--store tenant:700 log").ok();
+    cli.run("--store drill-2025-01-31T19:42:01 restore copy").ok();
 }
 
 #[test]
