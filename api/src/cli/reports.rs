@@ -110,6 +110,11 @@ pub fn run(context: &Context, Chosen { kind, values, output }: Chosen) -> Result
         Some(path) => save(service, &report, format, &path)?,
         None => print(context, service, &report, format)?,
     };
+    let free_texts = [Parameter::Actor, Parameter::ApprovedBy, Parameter::Ticket, Parameter::Caller];
+    for filter in free_texts.into_iter().filter(|filter| rows == 0 && report.is(*filter)) {
+        let flag = filter.name().replace('_', "-");
+        note(format_args!("hint: nothing matched; --{flag} must be spelt exactly as it was recorded, capitals too"));
+    }
     Ok(Outcome::done_if(kind != Kind::Findings || rows == 0))
 }
 

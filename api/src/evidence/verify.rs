@@ -122,7 +122,8 @@ impl Engine {
         self.each_block(Log::Journal, (1, head.size(Log::Journal)), false, |block| {
             Ok(block.each_line(|_, line| tree.push(line))?)
         })?;
-        let sound = format!("{} entries hash to the root {}", tree.size(), tree.root());
+        let entries = if tree.size() == 1 { "entry hashes" } else { "entries hash" };
+        let sound = format!("{} {entries} to the root {}", tree.size(), tree.root());
         Ok((tree == *head.tree(Log::Journal))
             .then_some(sound)
             .ok_or_else(|| "its entries do not hash to the recorded root".to_owned()))

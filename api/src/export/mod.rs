@@ -157,7 +157,10 @@ pub fn write_whole<T>(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<T
     if permlog_store::embedded::is_part_of_a_store(path) {
         return Err(Error::invalid(format!("{} is part of a store; name a file elsewhere", path.display())));
     }
-    let partial = files::partial_for(path).map_err(|cause| failure(cause.kind().into()))?;
+    let partial = files::partial_for(path).map_err(|cause| match cause.kind() {
+        io::ErrorKind::NotFound => failure(io::Error::other("its folder does not exist; create that first")),
+        kind => failure(kind.into()),
+    })?;
     let mut out = io::BufWriter::new(partial.as_file());
     let outcome = fill(&mut out)?;
     out.flush().map_err(failure)?;

@@ -130,7 +130,7 @@ impl<'a> Query<'a> {
             let is_required = required.contains(&name);
             if !is_required && !COMMON_FIELDS.contains(&name) && !optional.contains(&name) {
                 refuse!(
-                    "a {word} question has no field {}; {}",
+                    "{word} has no field {}; {}",
                     quoted(name),
                     choose_from(name, &[required, optional, &COMMON_FIELDS].concat())
                 );
@@ -142,7 +142,7 @@ impl<'a> Query<'a> {
         }
         if found < required.len() {
             let missing = required.iter().find(|name| members.get(name).is_none_or(|raw| raw == "null"));
-            refuse!("a {word} question needs the field {:?}; add it", missing.unwrap_or(&""));
+            refuse!("{word} needs the field {:?}; add it", missing.unwrap_or(&""));
         }
         query.as_of.time = query.as_of.time.or(defaults.as_of.time);
         query.as_of.position = query.as_of.position.or(defaults.as_of.position);

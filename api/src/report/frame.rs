@@ -69,7 +69,7 @@ impl<'a> Frame<'a> {
         view.id(space, name).ok_or_else(|| {
             let meant = nearest(name, (0..view.count(space)).map(|id| view.name_of(space, id)));
             let way_out = meant.map_or("check its spelling".to_owned(), |meant| format!("did you mean {meant:?}?"));
-            Error::invalid(format!("the log has never named a {} {}; {way_out}", space.noun(), quoted(name)))
+            Error::invalid(format!("the log has never named the {} {}; {way_out}", space.noun(), quoted(name)))
         })
     }
 

@@ -110,6 +110,17 @@ fn a_change_of_the_record_is_credited_only_if_the_access_needs_it() {
 }
 
 #[test]
+fn an_empty_result_says_what_it_leaves_open() {
+    let cli = Cli::with_demo();
+    let hints = |actor: &str| cli.run(&format!("log --approved-by {actor}")).ok().stderr.contains("--approved-by must");
+    assert_eq!([hints("Omar"), hints("omar")], [true, false]);
+    let ended = r#"{"event":"role_granted","role":"approver","to":"user:john","at":"2026-01-05","until":"2026-02-01"}"#;
+    let told = cli.pipe("append - --backfill --dry-run", ended).ok().stderr;
+    assert!(told.contains("0 rights gained") && told.contains("access that has ended by now is not listed"), "{told}");
+    cli.run("log --output nowhere/log.csv").fails_with("its folder does not exist");
+}
+
+#[test]
 fn access_has_its_path_and_entitlements_say_how_each_is_held() {
     let cli = Cli::with_demo();
     let access = rows(

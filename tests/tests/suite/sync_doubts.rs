@@ -24,6 +24,9 @@ fn an_end_date_holds_for_the_organization_of_the_flag() {
 fn an_end_date_is_never_ignored_or_applied_in_silence() {
     let cli = Cli::new();
     cli.pipe("sync -", "User,Status,Expires\nann,active,2090-01-31\n").fails_with("--ignore \"Expires\"");
+    assert!(sync(&Cli::new(), "User,Role,Expiry Date\nann,a,2090-01-31\n", "")[2].contains("2090-02-01"));
+    let told = cli.pipe("sync - --dry-run", "User,Role,End Date\nann,a,2090-01-31\n").ok().stderr;
+    assert!(told.contains("add --map until=\"End Date\""), "{told}");
     for never in ["12/31/99", "31-Dec-99", "31.12.99 23:59"] {
         cli.pipe("sync -", format!("User,Role,Expires\nann,a,{never}\n")).fails_with("1999 or in 2099");
     }

@@ -56,6 +56,8 @@ const RECORD_FIELDS: &[&str] = &[
 const REPEATABLE: &[&str] = &["group", "groups", "role", "roles", "unit", "units", "organization", "organizations"];
 /// No access hangs on these, and other columns have titles much like theirs.
 const DESCRIPTIVE: &[&str] = &["user", "record", "type", "name", "username", "email"];
+/// In titles that may date the end of a grant, or of something else.
+const END_WORDS: [&str; 5] = ["enddate", "contractend", "expir", "until", "termination"];
 const ALIASES: &[(&str, &str)] = &[
     ("users", "user"),
     ("userid", "user"),
@@ -77,7 +79,11 @@ const ALIASES: &[(&str, &str)] = &[
     ("organisation", "organization"),
     ("organisations", "organizations"),
     ("expires", "until"),
+    ("expireson", "until"),
     ("expiry", "until"),
+    ("expirydate", "until"),
+    ("expiration", "until"),
+    ("expirationdate", "until"),
     ("validto", "until"),
     ("validuntil", "until"),
     ("fullname", "name"),
@@ -243,6 +249,12 @@ fn choose_columns(table: &Table, options: &ReadOptions) -> Result<(Subject, Vec<
                 header.row
             );
         }
+    }
+    let may_end = |column: &&Column| END_WORDS.iter().any(|word| squash(&column.title).contains(word));
+    if let Some(column) = unread.iter().find(may_end).filter(|_| subject == Subject::Users && !is_read("until")) {
+        let title = quoted(&column.title);
+        options
+            .note(&format!("what this table gives has no end; if {column} says when it ends, add --map until={title}"));
     }
     if !unread.is_empty() {
         let unread = titles(unread.iter().map(|column| &column.title));
