@@ -12,7 +12,8 @@ use std::{
 use crate::{Error, ErrorKind, Result};
 
 const BATCH_ITEMS: usize = 512;
-const BATCHES_AHEAD: usize = 64;
+/// Items are found in bursts, which a shorter queue would not even out.
+const BATCHES_AHEAD: usize = 512;
 
 pub struct Outlet<'a, T> {
     batch: RefCell<Vec<T>>,

@@ -161,7 +161,7 @@ impl<'a> Verdicts<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn track(&mut self, likeness: Option<Likeness>) -> Option<Range<usize>> {
         let likeness = likeness?;
         match self.known.get(&likeness)? {
@@ -171,6 +171,7 @@ impl<'a> Verdicts<'a> {
         }
     }
 
+    #[inline(never)]
     fn make_track(&mut self, likeness: Likeness) -> Range<usize> {
         let (start, mut tracks) = (self.tracks.len(), std::mem::take(&mut self.tracks));
         self.decide(&likeness.example(), self.period.whole(), |step| {

@@ -1,5 +1,6 @@
 //! Candidates in the hierarchy model.
 
+use foldhash::HashMap;
 use permlog_domain::{
     Effect, Entity, Id, IdSet, Record, Relation, Slot, Space, State, action,
     filing::{Bucket, filed_under},
@@ -12,8 +13,7 @@ use crate::{View, view::Watcher};
 pub fn records(view: &View<'_, impl Watcher>, type_id: Id, standing: &Standing, found: &mut Candidates) {
     let by_level = Bucket::view_level(type_id, Slot::EMPTY);
     if standing.action == action::VIEW {
-        let held = view.sibling_buckets(by_level).filter(|bucket| standing.holds_level(view, bucket.key));
-        return held.for_each(|bucket| found.possible.extend(view.filed(bucket)));
+        return visible(view, by_level, standing, found);
     }
     let ruled =
         distinct(standing.principals.iter().flat_map(|principal| view.sources(Relation::Rule, principal.0)).collect());
@@ -47,6 +47,22 @@ pub fn records(view: &View<'_, impl Watcher>, type_id: Id, standing: &Standing, 
     if standing.action == action::EDIT {
         found.possible.extend(view.filed(Bucket::creator(type_id, standing.principals.user)));
     }
+}
+
+/// The records whose own level the user holds, less those whose parent's they do not.
+fn visible(view: &View<'_, impl Watcher>, by_level: Bucket, standing: &Standing, found: &mut Candidates) {
+    let (held, mut ids) =
+        (view.sibling_buckets(by_level).filter(|bucket| standing.holds_level(view, bucket.key)), Vec::new());
+    view.add_filed(held, if view.is_exact() { &mut ids } else { &mut found.possible });
+    let mut known = HashMap::default();
+    let mut is_shown_by = |parent| {
+        *known.entry(parent).or_insert_with(|| {
+            let level = view.record(parent).and_then(|parent| parent.view_level());
+            level.is_none_or(|level| standing.holds_level(view, level))
+        })
+    };
+    let parent = |id| view.record(id).and_then(|record| record.view_parent().or(record.parent.get()));
+    found.certain.extend(view.records_ahead(&distinct(ids)).filter(|id| parent(*id).is_none_or(&mut is_shown_by)));
 }
 
 pub fn users(
