@@ -90,9 +90,8 @@ pub struct View {
 impl Engine {
     #[inline]
     pub async fn view(self: &Arc<Self>, asked: &AsOf) -> Result<View> {
-        let engine = self.clone();
         let (published, moment) = self.moment(asked).await?;
-        Ok(View { engine, published, moment, organization: None })
+        Ok(View { engine: self.clone(), published, moment, organization: None })
     }
 }
 

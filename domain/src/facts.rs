@@ -279,6 +279,11 @@ impl Record {
         self.detail.get()
     }
 
+    /// The record whose view level must be held besides this one's own.
+    pub fn shown_under(&self) -> Option<Id> {
+        self.view_parent().or(self.parent.get())
+    }
+
     pub fn levels(&self) -> GroupLevels {
         GroupLevels::unpack(self.scope.0)
     }

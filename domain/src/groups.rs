@@ -5,9 +5,7 @@ use crate::{Id, IdSet, Link, Principal, Relation, Space, State};
 /// M: the groups a user is directly in.
 #[inline]
 pub fn direct(state: &impl State, user: Id) -> IdSet {
-    let mut groups = IdSet::default();
-    groups.add_objects(state.links(Relation::GroupMember, user));
-    groups
+    state.links(Relation::GroupMember, user).map(|link| link.object).collect()
 }
 
 /// The membership last marked primary, while it lasts.
@@ -19,11 +17,7 @@ pub fn primary(state: &impl State, user: Id) -> Option<Link> {
 /// The groups and all their ancestors.
 #[inline]
 pub fn up(state: &impl State, mut groups: IdSet) -> IdSet {
-    let mut done = 0;
-    while let Some(&group) = groups.as_slice().get(done) {
-        groups.add_objects(state.links(Relation::GroupParent, group));
-        done += 1;
-    }
+    groups.close(|group| state.links(Relation::GroupParent, group).map(|link| link.object));
     groups
 }
 
@@ -75,10 +69,9 @@ impl Principals {
     /// The roles granted to any of them.
     pub fn roles(&self, state: &impl State) -> IdSet {
         let mut roles = IdSet::default();
-        roles.add_objects(state.links(Relation::RoleGrant, Principal::user(self.user).0));
-        for group in self.groups.iter() {
-            roles.add_objects(state.links(Relation::RoleGrant, Principal::group(group).0));
-        }
+        self.iter().for_each(|principal| {
+            roles.extend(state.links(Relation::RoleGrant, principal.0).map(|link| link.object));
+        });
         roles
     }
 }

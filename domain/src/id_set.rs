@@ -3,7 +3,7 @@
 use foldhash::HashSet;
 use smallvec::SmallVec;
 
-use crate::{Id, Link};
+use crate::Id;
 
 const INLINE: usize = 16;
 const SCANNED: usize = 32;
@@ -51,13 +51,6 @@ impl IdSet {
             self.hashed.get_or_insert_with(|| Box::new(self.ids.iter().copied().collect())).insert(id);
         }
         true
-    }
-
-    #[inline(always)]
-    pub fn add_objects(&mut self, links: impl Iterator<Item = Link>) {
-        for link in links {
-            self.insert(link.object);
-        }
     }
 
     /// Adds whatever `next` reaches from the members, again and again.

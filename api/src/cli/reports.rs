@@ -33,7 +33,7 @@ impl<const KIND: usize> Args for ReportArgs<KIND> {
     fn augment_args(command: Command) -> Command {
         let flag = |parameter: Parameter| {
             let (value_name, help) = parameter.help();
-            let flag = Arg::new(parameter.name()).long(parameter.name().replace('_', "-")).help(help);
+            let flag = Arg::new(parameter.name()).long(parameter.flag()).help(help);
             match parameter {
                 _ if parameter.is_switch() => flag.action(ArgAction::Set).num_args(0).default_missing_value("true"),
                 Parameter::Kind => flag.value_name(value_name).action(ArgAction::Append).alias("event"),
@@ -112,7 +112,7 @@ pub fn run(context: &Context, Chosen { kind, values, output }: Chosen) -> Result
     };
     let free_texts = [Parameter::Actor, Parameter::ApprovedBy, Parameter::Ticket, Parameter::Caller];
     for filter in free_texts.into_iter().filter(|filter| rows == 0 && report.is(*filter)) {
-        let flag = filter.name().replace('_', "-");
+        let flag = filter.flag();
         note(format_args!("hint: nothing matched; --{flag} must be spelt exactly as it was recorded, capitals too"));
     }
     Ok(Outcome::done_if(kind != Kind::Findings || rows == 0))

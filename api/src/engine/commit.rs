@@ -77,13 +77,14 @@ pub struct Stamp<'a> {
 /// Gives inputs one by one, and has the indexes fetch what the next few will need.
 struct Lookahead {
     inputs: Fuse<Inputs>,
+    ahead: usize,
     run: VecDeque<Input>,
 }
 
 impl Lookahead {
     fn next(&mut self, draft: &Index) -> Option<Input> {
         if self.run.is_empty() {
-            self.run.extend(self.inputs.by_ref().take(AHEAD));
+            self.run.extend(self.inputs.by_ref().take(self.ahead));
             draft.prefetch_events(self.run.iter().flat_map(|input| &input.event));
         }
         self.run.pop_front()
@@ -108,7 +109,8 @@ pub fn stage(
     let problem =
         |event, place: Place, refusal: Refusal| Problem { event, place: place.to_string(), message: refusal.0 };
     let is_too_large = commit.inputs.size_hint().0 as u64 > MAX_COMMIT_EVENTS;
-    let mut inputs = Lookahead { inputs: commit.inputs.fuse(), run: VecDeque::new() };
+    let ahead = if is_too_large { 1 } else { AHEAD };
+    let mut inputs = Lookahead { inputs: commit.inputs.fuse(), ahead, run: VecDeque::new() };
     for number in 1.. {
         let Some(Input { place, event }) = inputs.next(draft) else { break };
         if is_too_large || number > MAX_COMMIT_EVENTS {
@@ -263,7 +265,7 @@ mod tests {
     #[test]
     fn a_commit_known_to_be_too_large_is_refused_before_it_is_read() {
         let input = |number| {
-            assert!(number < AHEAD);
+            assert_eq!(number, 0);
             Input { place: Place("event", 1), event: Ok(Event::new(Kind::UserCreated).with(Field::User, "ann")) }
         };
         let commit = Commit::new(Box::new((0..=MAX_COMMIT_EVENTS as usize).map(input)), false);

@@ -108,12 +108,12 @@ pub fn shell_word(text: &str) -> String {
 /// For a POSIX shell. It names no store, since a store's URL may hold a password.
 pub fn command(report: &Report, format: Format, file: Option<&str>) -> String {
     let option = |name: &str, value: &str| {
-        format!(" --{}{}{}", name.replace('_', "-"), if value.starts_with('-') { '=' } else { ' ' }, shell_word(value))
+        format!(" --{name}{}{}", if value.starts_with('-') { '=' } else { ' ' }, shell_word(value))
     };
     let mut command = format!("permlog {}", report.kind.command());
     for (parameter, value) in report.parameters() {
-        let name = parameter.name();
-        command += &if parameter.is_switch() { format!(" --{}", name.replace('_', "-")) } else { option(name, &value) };
+        let flag = parameter.flag();
+        command += &if parameter.is_switch() { format!(" --{flag}") } else { option(&flag, &value) };
     }
     command += &option("format", format.name());
     command + &file.map(|file| option("output", file)).unwrap_or_default()

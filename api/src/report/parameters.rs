@@ -39,6 +39,12 @@ use Parameter as P;
 const FILTERS: &[Parameter] = &[P::User, P::Group, P::Unit, P::Type, P::Record, P::Action];
 
 impl Parameter {
+    /// Its name on the command line, after the dashes.
+    #[cfg(feature = "cli")]
+    pub fn flag(self) -> String {
+        self.name().replace('_', "-")
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             P::AsOf => "as_of",

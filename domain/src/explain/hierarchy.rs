@@ -141,12 +141,7 @@ fn view<S: State>(story: &mut Story<'_, S>, standing: &Standing, id: Id, record:
             story.show(Space::Record, id),
             story.show(Space::Record, parent)
         );
-        story.record_field(
-            text,
-            id,
-            |record| record.view_parent().or(record.parent.get()),
-            Some((Space::Record, parent)),
-        );
+        story.record_field(text, id, Record::shown_under, Some((Space::Record, parent)));
     }
 }
 

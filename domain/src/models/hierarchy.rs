@@ -29,9 +29,9 @@ impl Verdict {
     }
 }
 
-/// The record whose view level must be held besides the record's own.
+/// [`Record::shown_under`], if that exists.
 pub fn view_parent(state: &impl State, record: &Record) -> Option<(Id, Record)> {
-    let parent = record.view_parent().or(record.parent.get())?;
+    let parent = record.shown_under()?;
     Some((parent, state.record(parent)?))
 }
 

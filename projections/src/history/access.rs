@@ -54,7 +54,7 @@ pub fn spans<E>(
             earlier.take_if(|(known, _)| *known != key);
             let (_, verdicts) =
                 earlier.get_or_insert_with(|| (key, Verdicts::new(before, access.user, access.class, access.action)));
-            verdicts.beginning((access.class, access.member), &mut steps)
+            verdicts.beginning(access.member, &mut steps)
         });
         let mut edges = opening.into_iter().chain(flips.iter().copied());
         while let Some(began) = edges.next() {
@@ -103,7 +103,7 @@ fn courses<E>(
             let members: Vec<Id> = by_name(&view, class.space(), &members).map(|(member, _)| member).collect();
             for member in period.prefetched(&members) {
                 let access = Access { user, action, class, member };
-                let allowed_at_first = verdicts.follow((class, member), chances.of(access), &mut flips);
+                let allowed_at_first = verdicts.follow(member, chances.of(access), &mut flips);
                 if allowed_at_first || !flips.is_empty() {
                     visit(Course { access, allowed_at_first, flips: &flips })?;
                 }

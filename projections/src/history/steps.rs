@@ -3,9 +3,7 @@
 use permlog_domain::{Id, Position, Timestamp};
 use smallvec::SmallVec;
 
-use crate::{Index, Moment, View, view::NextChange};
-
-const AHEAD: usize = 32;
+use crate::{AHEAD, Index, Moment, View, view::NextChange};
 
 pub type WatchedView<'a> = View<'a, &'a NextChange>;
 
@@ -96,13 +94,13 @@ impl<'a> Period<'a> {
     pub(super) fn prefetched(&self, ids: &[Id]) -> impl Iterator<Item = Id> {
         let timelines = |ids: &[Id]| ids.iter().filter_map(|id| self.index.catalog.records.get(*id as usize)).collect();
         let fetch = move |ids: &&[Id]| {
-            let timelines: SmallVec<[_; AHEAD]> = timelines(ids);
+            let timelines: SmallVec<[_; 2 * AHEAD]> = timelines(ids);
             timelines.iter().for_each(|timeline| timeline.prefetch(0));
             for version in timelines.iter().flat_map(|timeline| timeline.back_from(self.last.position).take(4)) {
                 self.index.directory.times.prefetch(version.since);
             }
         };
-        ids.chunks(AHEAD).inspect(fetch).flatten().copied()
+        ids.chunks(2 * AHEAD).inspect(fetch).flatten().copied()
     }
 
     pub(super) fn starting_at(&self, first: Moment) -> Self {

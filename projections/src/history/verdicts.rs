@@ -24,17 +24,10 @@ enum Known {
     Track(Range<u32>),
 }
 
-/// What is decided about during a stretch.
-#[derive(Clone, Copy)]
-enum Subject {
-    Nothing,
-    /// With its likeness, if other records may share it.
-    Target(Target, Option<Likeness>),
-}
-
 pub struct Verdicts<'a> {
     period: Period<'a>,
     user: Id,
+    class: Class,
     action: Id,
     /// `None` for capabilities.
     model: Option<Model>,
@@ -51,7 +44,7 @@ impl<'a> Verdicts<'a> {
             Class::Capabilities => None,
         };
         let epochs = period.values(|view| Standing::of(view, user, class, action, None));
-        Self { period, user, action, model, epochs, known: HashMap::default(), tracks: Vec::new() }
+        Self { period, user, class, action, model, epochs, known: HashMap::default(), tracks: Vec::new() }
     }
 
     /// Whether the user's standing is the same throughout.
@@ -65,7 +58,7 @@ impl<'a> Verdicts<'a> {
 
     /// Fills `flips`, and returns whether the member is allowed at the period's first moment. Outside the `stretches`
     /// it is known not to be.
-    pub fn follow(&mut self, member: (Class, Id), stretches: &[Stretch], flips: &mut Vec<(Timestamp, Cause)>) -> bool {
+    pub fn follow(&mut self, member: Id, stretches: &[Stretch], flips: &mut Vec<(Timestamp, Cause)>) -> bool {
         flips.clear();
         let (period, mut at_first, mut now) = (self.period, false, false);
         let mut observe = |(moment, allowed): Step| {
@@ -77,11 +70,12 @@ impl<'a> Verdicts<'a> {
             now = allowed;
         };
         for &stretch in stretches {
-            for (part, target) in versions(period, member, stretch) {
-                let Subject::Target(target, likeness) = self.subject(target) else {
+            for (part, target) in versions(period, self.class, member, stretch) {
+                let Some(target) = target else {
                     observe((part.first, false));
                     continue;
                 };
+                let likeness = self.likeness(&target);
                 match self.track(likeness) {
                     Some(track) => steps_in(&self.tracks[track], part).for_each(&mut observe),
                     None => {
@@ -96,7 +90,7 @@ impl<'a> Verdicts<'a> {
     }
 
     /// When and why an access that holds at the period's last moment began. Reads back only as far as it must.
-    pub fn beginning(&mut self, member: (Class, Id), steps: &mut Vec<Step>) -> (Timestamp, Cause) {
+    pub fn beginning(&mut self, member: Id, steps: &mut Vec<Step>) -> (Timestamp, Cause) {
         let (mut later, mut later_allowed, mut began) = (self.period.last, true, None);
         let found = self.trace_back(member, steps, |(moment, allowed)| {
             if !allowed && later_allowed {
@@ -116,15 +110,16 @@ impl<'a> Verdicts<'a> {
 
     fn trace_back<T>(
         &mut self,
-        member: (Class, Id),
+        member: Id,
         steps: &mut Vec<Step>,
         mut visit: impl FnMut(Step) -> ControlFlow<T>,
     ) -> ControlFlow<T> {
-        for (part, target) in versions(self.period, member, self.period.whole()).rev() {
-            let Subject::Target(target, likeness) = self.subject(target) else {
+        for (part, target) in versions(self.period, self.class, member, self.period.whole()).rev() {
+            let Some(target) = target else {
                 visit((part.first, false))?;
                 continue;
             };
+            let likeness = self.likeness(&target);
             if let Some(track) = self.track(likeness) {
                 steps_in(&self.tracks[track], part).rev().try_for_each(&mut visit)?;
                 continue;
@@ -142,14 +137,14 @@ impl<'a> Verdicts<'a> {
         ControlFlow::Continue(())
     }
 
+    /// `None` if no other target is sure to be decided alike.
     #[inline]
-    fn subject(&self, target: Option<Target>) -> Subject {
+    fn likeness(&self, target: &Target) -> Option<Likeness> {
         match (target, self.model) {
-            (None, _) => Subject::Nothing,
-            (Some(target @ Target::Record(id, record)), Some(model)) if !self.period.index.ever_had_rules(id) => {
-                Subject::Target(target, Some(Likeness::of(&record, model, self.user, self.action)))
+            (Target::Record(id, record), Some(model)) if !self.period.index.ever_had_rules(*id) => {
+                Some(Likeness::of(record, model, self.user, self.action))
             }
-            (Some(target), _) => Subject::Target(target, None),
+            _ => None,
         }
     }
 
@@ -216,7 +211,8 @@ fn steps_in(track: &[Step], stretch: Stretch) -> impl DoubleEndedIterator<Item =
 #[inline]
 fn versions(
     period: Period<'_>,
-    (class, id): (Class, Id),
+    class: Class,
+    id: Id,
     stretch: Stretch,
 ) -> impl DoubleEndedIterator<Item = (Stretch, Option<Target>)> {
     let timeline = period.index.catalog.records.get(id as usize).filter(|_| class != Class::Capabilities);

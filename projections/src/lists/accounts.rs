@@ -17,15 +17,11 @@ pub fn security_groups(view: &impl State, standing: &Standing) -> IdSet {
 }
 
 pub fn records(view: &View<'_, impl Watcher>, type_id: Id, standing: &Standing, found: &mut Candidates) {
-    let enough = standing.grants.iter().filter(|(_, rights)| *rights >= standing.needed);
-    let granted: Vec<&str> = enough.map(|(account, _)| view.name(Space::Account, *account)).collect();
+    // The same accounts come up under each security group.
     let mut known = vec![None; view.count(Space::Account) as usize];
-    let is_allowed = |bucket: &Bucket| match (Slot(bucket.key).get(), standing.matching) {
-        (Some(account), Some(matching)) => *known[account as usize].get_or_insert_with(|| {
-            let name = view.name(Space::Account, account);
-            granted.iter().any(|granted| covers(matching, granted, Some(name)))
-        }),
-        (account, _) => standing.account_allows(view, account),
+    let is_allowed = |bucket: &Bucket| match Slot(bucket.key).get() {
+        Some(account) => *known[account as usize].get_or_insert_with(|| standing.account_allows(view, Some(account))),
+        None => standing.account_allows(view, None),
     };
     let by_account = |security_group| view.sibling_buckets(Bucket::account(type_id, security_group, Slot::EMPTY));
     view.add_filed(security_groups(view, standing).iter().flat_map(by_account).filter(is_allowed), &mut found.certain);

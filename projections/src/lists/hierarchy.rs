@@ -61,7 +61,7 @@ fn visible(view: &View<'_, impl Watcher>, by_level: Bucket, standing: &Standing,
             level.is_none_or(|level| standing.holds_level(view, level))
         })
     };
-    let parent = |id| view.record(id).and_then(|record| record.view_parent().or(record.parent.get()));
+    let parent = |id| view.record(id)?.shown_under();
     found.certain.extend(view.records_ahead(&distinct(ids)).filter(|id| parent(*id).is_none_or(&mut is_shown_by)));
 }
 
